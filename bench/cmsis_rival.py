@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from workload import STEP
 
-from fxhekm.arrays import Floats
-from fxhekm.errors import ToolchainError
-from fxhekm.locations import cache_folder
+from fxhekm.support.arrays import Floats
+from fxhekm.support.errors import ToolchainError
+from fxhekm.support.locations import cache_folder
 from fxhekm_hil.cycles.program import Program, compile_program
 
 VERSION = "1.10.3"

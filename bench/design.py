@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from fxhekm.parallel import core_count
+from fxhekm.support.threads import core_count
 
 MOST_GROWTH = 1.2
 DESIGN = """format = 1

@@ -16,7 +16,7 @@ import workload
 from cmsis_rival import FILTERS, Rival
 
 from fxhekm import FxhekmError, Setup
-from fxhekm.arrays import Floats
+from fxhekm.support.arrays import Floats
 from fxhekm_hil.cycles import measure_core
 from fxhekm_hil.cycles.core import EmulatedCore
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import fxhekm
-from fxhekm.signals import rms
+from fxhekm.dsp.filters import rms
 from fxhekm.tuning.ordeals import KNOCK_RATE, KNOCK_SIZE
 
 PLANTS: dict[str, tuple[int, int, Any, Any]] = {  # the sample rate, the taps, and the two paths

@@ -16,9 +16,9 @@ import numpy as np
 import workload
 from host_rivals import adafilt_loop, adafilt_numpy_loop, numba_loop
 
-from fxhekm.arrays import Floats
-from fxhekm.native import Core
-from fxhekm.parallel import core_count, in_order
+from fxhekm.core.host_build import Core
+from fxhekm.support.arrays import Floats
+from fxhekm.support.threads import core_count, in_order
 
 SAMPLES = 160_000
 ADAFILT_SAMPLES = 10_000

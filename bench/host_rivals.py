@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from workload import STEP
 
-from fxhekm.arrays import Floats
+from fxhekm.support.arrays import Floats
 
 # The paper's shape of FXHEKM, with a gate that this noise rarely shuts, and a step of STEP for small errors.
 ETA, ALPHA, ZETA = 1.5, 1.0, 0.4

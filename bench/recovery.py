@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 import fxhekm
-from fxhekm.locations import EXAMPLES
+from fxhekm.support.locations import EXAMPLES
 
 CHANGE_SECONDS, RUN_SECONDS, STEADY_SECONDS = 15.0, 45.0, 10.0
 WINDOW_SECONDS, FLIP_WINDOW_SECONDS = 0.5, 0.01

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import fxhekm
-from fxhekm.arrays import Floats
+from fxhekm.support.arrays import Floats
 
 STEP = 0.1  # of the rivals' FxNLMS
 

@@ -1,11 +1,15 @@
+import importlib.util
 import json
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from fxhekm.control.rules import RULES
+from fxhekm.designs.writer import save_design
 from fxhekm_cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -54,3 +58,37 @@ def cli(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def own_rules():
+    """Forget the rules that a test registers."""
+    before = dict(RULES)
+    yield
+    RULES.clear()
+    RULES.update(before)
+
+
+@pytest.fixture(scope="session")
+def emulator(require):
+    for package in ("unicorn", "ziglang", "capstone", "elftools"):
+        require(importlib.util.find_spec(package), package)
+
+
+@pytest.fixture(scope="session", params=["zig", "gcc"])
+def compiler(request, require, emulator):
+    """Each cross compiler in turn."""
+    if request.param == "gcc":
+        require(shutil.which("arm-none-eabi-gcc"), "arm-none-eabi-gcc")
+    return request.param
+
+
+@pytest.fixture
+def design_file(tmp_path):
+    """design_file(setup): the path of that design, saved."""
+
+    def save(setup, name="design.toml"):
+        save_design(setup.design, tmp_path / name)
+        return tmp_path / name
+
+    return save

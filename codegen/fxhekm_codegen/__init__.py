@@ -1,7 +1,8 @@
-"""From a design to C headers, projects and firmware images. docs/firmware.md describes every name here."""
+"""From a design to C headers, projects and firmware images.
 
-from fxhekm_codegen.boards import Board, load_board
-from fxhekm_codegen.firmware import Firmware
-from fxhekm_codegen.products import build, generate
+__init__.pyi lists the names. Each is loaded when it is first used.
+"""
 
-__all__ = ["Board", "Firmware", "build", "generate", "load_board"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

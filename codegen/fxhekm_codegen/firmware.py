@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fxhekm.errors import ToolchainError
-from fxhekm.locations import cache_folder
-from fxhekm_codegen.boards import Board
+from fxhekm.boards import Board
+from fxhekm.support import ToolchainError, cache_folder
 
 
 @dataclass(frozen=True)

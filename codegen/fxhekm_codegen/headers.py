@@ -6,9 +6,9 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from fxhekm.arrays import Samples
-from fxhekm.coredata import CORE_VERSION
-from fxhekm.preparation import DesignLike, prepare
+from fxhekm import prepare
+from fxhekm.internals import CORE_VERSION, DesignLike
+from fxhekm.support import Samples
 
 NAMES = ("fxhekm_config.h", "fxhekm_coeffs.h")
 _C_TYPES = {"int16": "int16_t", "int32": "int32_t", "float32": "float"}

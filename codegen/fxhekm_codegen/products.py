@@ -7,11 +7,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from fxhekm.errors import InputError
-from fxhekm.files import write_generated
-from fxhekm.preparation import DesignLike, Setup, prepare
-from fxhekm.targets import check_deadline
-from fxhekm_codegen.boards import Board, load_board
+from fxhekm import Setup, prepare
+from fxhekm.boards import Board as Board
+from fxhekm.boards import load_board as load_board
+from fxhekm.internals import DesignLike, check_deadline
+from fxhekm.support import InputError, write_generated
 from fxhekm_codegen.firmware import Firmware
 
 MAX_BAUD_ERROR = 0.02  # a UART tolerates about 3.3 %, which the two ends' clocks must share

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import jinja2
 
-from fxhekm.locations import FIRMWARE
-from fxhekm.preparation import Setup
+from fxhekm import Setup
+from fxhekm.boards import Board
+from fxhekm.support import FIRMWARE
 from fxhekm_codegen import image
-from fxhekm_codegen.boards import Board
 from fxhekm_codegen.headers import headers
 from fxhekm_codegen.toolchain import CORE, files_in, flags_for, is_compiled, source_folders
 

@@ -6,10 +6,8 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from fxhekm.compiler import WARNINGS, run_tool
-from fxhekm.errors import InputError, ToolchainError, suggest
-from fxhekm.locations import FIRMWARE
-from fxhekm_codegen.boards import Board
+from fxhekm.boards import Board
+from fxhekm.support import FIRMWARE, WARNINGS, InputError, ToolchainError, run_tool, suggest
 
 COMPILERS = ("zig", "gcc")
 INSTALL = "Run `pip install 'fxhekm[firmware]'`."

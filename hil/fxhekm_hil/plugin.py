@@ -12,7 +12,7 @@ import pytest
 import fxhekm_hil
 
 if TYPE_CHECKING:
-    from fxhekm.preparation import DesignLike
+    from fxhekm.internals import DesignLike
 
 _REPLAY = "replay:"
 _BACKEND = "fxhekm_backend"
@@ -39,7 +39,7 @@ def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter) -> None:
 @pytest.fixture(scope="session")
 def fxhekm_design(pytestconfig: pytest.Config) -> "DesignLike":
     """The design under test. Override this fixture to make one in code, or to try several."""
-    from fxhekm.preparation import prepare
+    from fxhekm import prepare
 
     if given := pytestconfig.getoption("fxhekm_design"):
         return prepare(pytestconfig.invocation_params.dir / str(given))
@@ -51,7 +51,7 @@ def fxhekm_design(pytestconfig: pytest.Config) -> "DesignLike":
 @pytest.fixture
 def fxhekm_device(request: pytest.FixtureRequest, fxhekm_design: "DesignLike") -> Iterator["fxhekm_hil.Device"]:
     """A connected `Device` that runs `fxhekm_design`, stopped before and after the test."""
-    from fxhekm.errors import FxhekmError
+    from fxhekm.support import FxhekmError
 
     config = request.config
     port, folder = str(config.getoption("fxhekm_port")), config.getoption("fxhekm_record")

@@ -1,35 +1,8 @@
-"""Design and simulate robust filtered-x noise controllers. docs/python.md describes every name here."""
+"""Design and simulate robust filtered-x noise controllers.
 
-from fxhekm.design import Design, load_design
-from fxhekm.errors import DeviceError, FxhekmError, InputError, ToolchainError
-from fxhekm.feasibility import Feasibility, assess
-from fxhekm.listening import save_wavs
-from fxhekm.preparation import Setup, prepare
-from fxhekm.rules import Rule, register_rule
-from fxhekm.simulation import Simulation, simulate
-from fxhekm.sweeps import Sweep, sweep
-from fxhekm.trial import Signals
-from fxhekm.tuning import Tuning, tune
+__init__.pyi lists the names. Each is loaded when it is first used.
+"""
 
-__all__ = [
-    "Design",
-    "DeviceError",
-    "Feasibility",
-    "FxhekmError",
-    "InputError",
-    "Rule",
-    "Setup",
-    "Signals",
-    "Simulation",
-    "Sweep",
-    "ToolchainError",
-    "Tuning",
-    "assess",
-    "load_design",
-    "prepare",
-    "register_rule",
-    "save_wavs",
-    "simulate",
-    "sweep",
-    "tune",
-]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigvalsh, toeplitz
 
-from fxhekm.arrays import Floats
-from fxhekm.errors import InputError
-from fxhekm.preparation import DesignLike, Setup, prepare
-from fxhekm.schema import StableNoise
-from fxhekm.signals import correlate, fir, rms
-from fxhekm.stability import step_bound
-from fxhekm.wiener import wiener_filter
+from fxhekm.designs.schema import StableNoise
+from fxhekm.dsp.filters import correlate, fir, rms
+from fxhekm.dsp.step_bound import step_bound
+from fxhekm.dsp.wiener import wiener_filter
+from fxhekm.setups.preparation import DesignLike, Setup, prepare
+from fxhekm.support.arrays import Floats
+from fxhekm.support.errors import InputError
 
 __all__ = ["Analysis", "analyse", "step_bound"]
 

@@ -1,14 +1,13 @@
 """The entry point: finds the command, and turns expected errors into a message and an exit status."""
 
 import importlib
-import importlib.metadata
 import json
 import sys
 from typing import Annotated, NoReturn
 
 import typer
 
-from fxhekm.errors import FxhekmError, InputError
+from fxhekm.support import FxhekmError, InputError
 from fxhekm_cli.console import Notes, err
 
 COMMANDS = (
@@ -33,7 +32,9 @@ COMMANDS = (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"fxhekm {importlib.metadata.version('fxhekm')}")
+        from importlib.metadata import version
+
+        print(f"fxhekm {version('fxhekm')}")
         raise typer.Exit
 
 
@@ -44,9 +45,14 @@ def _root(
 
 
 def _application(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
     app.callback()(_root)
-    # Importing only the command asked for keeps the emulator and the plotting library out of the others' start-up.
     for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
         app.command(name)(getattr(importlib.import_module(f"fxhekm_cli.commands.{name}"), name))
     return app

@@ -6,7 +6,7 @@ import pytest
 import soundfile
 
 import fxhekm
-from fxhekm.locations import EXAMPLES
+from fxhekm.support.locations import EXAMPLES
 from fxhekm_cli.main import COMMANDS
 
 PAPER = (EXAMPLES / "paper.toml").read_text(encoding="utf-8")
@@ -65,7 +65,7 @@ def test_a_diverging_float64_design_still_gets_its_report(cli, tmp_path):
 
 
 def test_a_failing_design_is_never_flashed(cli, tmp_path, monkeypatch, emulator):
-    monkeypatch.setattr("fxhekm_hil.flashing.flash", lambda *_, **__: pytest.fail("it was flashed"))
+    monkeypatch.setattr("fxhekm_hil.flash", lambda *_, **__: pytest.fail("it was flashed"))
     (tmp_path / "d.toml").write_text(PAPER.replace("= 15", "= 90"), encoding="utf-8")
     outcome = cli("run", "d.toml", "--flash")
     assert outcome.status == 1

@@ -2,8 +2,8 @@
 
 import pytest
 
-from fxhekm_hil import protocol
-from fxhekm_hil.protocol import Command
+from fxhekm_hil.wire import protocol
+from fxhekm_hil.wire.protocol import Command
 
 
 def ask(board, command, payload=b""):

@@ -12,12 +12,12 @@ import numpy as np
 
 import fxhekm
 import fxhekm_codegen
-from fxhekm.locations import EXAMPLES
-from fxhekm.targets import board_names
-from fxhekm_hil.device import Device
-from fxhekm_hil.ports import make_machine
-from fxhekm_hil.protocol import Deframer, frame
-from fxhekm_hil.server import Server
+from fxhekm.boards.description import board_names
+from fxhekm.support.locations import EXAMPLES
+from fxhekm_hil.device.device import Device
+from fxhekm_hil.ports.connection import make_machine
+from fxhekm_hil.ports.server import Server
+from fxhekm_hil.wire.protocol import Deframer, frame
 
 PRIMARY = [0, 0, 0, 0, 0, 0.5, 0.8, -0.3, 0.2, 0.1]
 SECONDARY = [0, 0, -0.9, 0.4, -0.2, 0.05]

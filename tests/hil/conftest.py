@@ -1,8 +1,7 @@
 import pytest
 
 import fxhekm_hil
-from fxhekm.design_writer import save_design
-from fxhekm_hil.ports import emulator_lack
+from fxhekm_hil.ports.connection import emulator_lack
 from hil.benches import TARGETS, Target
 
 
@@ -26,14 +25,3 @@ def emulated(require):
 def device(target):
     with fxhekm_hil.connect(target.bench(), target.port) as connected:
         yield connected
-
-
-@pytest.fixture
-def design_file(tmp_path):
-    """design_file(setup): the path of that design, saved."""
-
-    def save(setup, name="design.toml"):
-        save_design(setup.design, tmp_path / name)
-        return tmp_path / name
-
-    return save

@@ -8,8 +8,8 @@ import tomllib
 import pytest
 
 import fxhekm_hil
-from fxhekm.locations import FIRMWARE
-from fxhekm_hil.wiring import PlantWiring
+from fxhekm.support.locations import FIRMWARE
+from fxhekm_hil.device.wiring import PlantWiring
 from hil.benches import HOST, on_pty
 
 pytest_plugins = ["pytester"]

@@ -5,7 +5,7 @@ import pytest
 
 from fxhekm import InputError, ToolchainError
 from fxhekm.paper import EXPERIMENTS, reproduce, reproduction
-from fxhekm.plots import block_means, new_figure, save_figure
+from fxhekm.support.plots import block_means, new_figure, save_figure
 
 
 def read(path):

@@ -3,8 +3,8 @@ import importlib.util
 import pytest
 
 from fxhekm import Rule, register_rule
+from fxhekm.control.rules import BUILT_IN, RULES
 from fxhekm.paper.scenarios import paper_design
-from fxhekm.rules import BUILT_IN, RULES
 from fxhekm_hil import run_hil
 
 

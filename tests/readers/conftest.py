@@ -3,8 +3,8 @@ import logging
 import numpy as np
 import pytest
 
-from fxhekm.errors import InputError
 from fxhekm.readers import Source, read_measurement
+from fxhekm.support.errors import InputError
 
 
 @pytest.fixture

@@ -15,8 +15,8 @@ import scipy.io
 import soundfile
 from scipy import signal
 
-from fxhekm.errors import InputError
-from fxhekm.readers import limits
+from fxhekm.support import limits
+from fxhekm.support.errors import InputError
 
 
 @pytest.mark.parametrize("width", [1, 2, 3, 4])

@@ -7,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import freqz
 
-from fxhekm.errors import InputError
-from fxhekm.readers import Source, limits, load_recording, load_responses
+from fxhekm.readers import Source, load_recording, load_responses
 from fxhekm.readers.resampling import resample_response
+from fxhekm.support import limits
+from fxhekm.support.errors import InputError
 
 
 @pytest.fixture

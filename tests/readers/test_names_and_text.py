@@ -2,8 +2,8 @@ import unicodedata
 
 import pytest
 
-from fxhekm.errors import InputError
 from fxhekm.readers import read_text, resolve_path
+from fxhekm.support.errors import InputError
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32-le", "cp1252"])

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fxhekm.readers.time_axis import even_rate
+from fxhekm.readers.tables.time_axis import even_rate
 
 
 def table(taps, row="{t:.6f},{v:.6f}", head="", tail="", rate=8000):

@@ -10,9 +10,9 @@ from pathlib import Path
 import typer
 from pydantic import BaseModel
 
-from fxhekm.schema import DesignTables
+from fxhekm.designs.schema import DesignTables
 from fxhekm_cli.main import COMMANDS, _application
-from fxhekm_hil import protocol
+from fxhekm_hil.wire import protocol
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("fxhekm", "fxhekm.readers", "fxhekm.theory", "fxhekm.paper", "fxhekm_codegen", "fxhekm_hil")
@@ -36,7 +36,10 @@ def _python():
             yield from _callable(path, thing)
             if inspect.isclass(thing) and not issubclass(thing, Exception):
                 fields = [field.name for field in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
-                for member in documented & {*vars(thing), *fields}:
+                for member in documented & {
+                    *(name for base in thing.__mro__ if base.__module__.startswith("fxhekm") for name in vars(base)),
+                    *fields,
+                }:
                     yield from _callable(f"{path}.{member}", getattr(thing, member, None))
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import fxhekm
 import fxhekm_hil
-from fxhekm.files import MANIFEST
+from fxhekm.support.files import MANIFEST
 from hil.benches import BENCH, HOST, direct
 from released.interface import facts
 

@@ -7,7 +7,7 @@ import pytest
 
 import fxhekm
 import fxhekm_hil
-from fxhekm_hil.transcript import _read
+from fxhekm_hil.wire.transcript import _read
 from hil.benches import HOST, direct
 from released.interface import facts
 

@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from fxhekm.compiler import run_tool
-from fxhekm.errors import InputError, ToolchainError
-from fxhekm.preparation import Setup
+from fxhekm import Setup
+from fxhekm.boards import Board
+from fxhekm.support import InputError, ToolchainError, run_tool
 from fxhekm_codegen import image
-from fxhekm_codegen.boards import Board
 from fxhekm_codegen.firmware import Firmware, cached
 from fxhekm_codegen.headers import headers
 from fxhekm_codegen.project import platformio_project

@@ -4,14 +4,15 @@ from pathlib import Path
 
 import jinja2
 
-from fxhekm.coredata import CORE_VERSION, CoreData
-from fxhekm.errors import InputError
-from fxhekm.preparation import Setup
-from fxhekm_codegen.boards import Board
+from fxhekm import Setup
+from fxhekm.boards import Board
+from fxhekm.internals import CORE_VERSION, CoreData
+from fxhekm.support import InputError
 from fxhekm_codegen.firmware import Firmware, cached
 
 COEFFICIENTS = "fxhekm_coeffs.py"
 IMAGE = "micropython"
+MAIN = "main.py"
 _TEMPLATE = Path(__file__).parents[1] / "templates" / f"{COEFFICIENTS}.jinja"
 
 
@@ -48,3 +49,15 @@ def build(setup: Setup, board: Board, compiler: str) -> Firmware:
             (folder / IMAGE / name).write_bytes(data)
 
     return Firmware(board, cached([files], write) / IMAGE, sum(map(len, files.values())), None)
+
+
+def read_image(image: Path) -> dict[str, bytes]:
+    """The modules in a folder that `build` or `generate` wrote, by name."""
+    advice = f"Give the folder `{IMAGE}` that `fxhekm build` writes for this board, or that of `fxhekm generate`."
+    try:
+        files = {path.name: path.read_bytes() for path in sorted(image.iterdir()) if path.suffix in (".py", ".mpy")}
+    except OSError as error:
+        raise InputError(f"Cannot read {error.filename}: {error.strerror}. {advice}") from error
+    if not any(Path(name).stem == Path(COEFFICIENTS).stem for name in files):
+        raise InputError(f"{image} has no {COEFFICIENTS}. {advice}")
+    return files

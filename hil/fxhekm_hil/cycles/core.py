@@ -6,11 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fxhekm.arrays import Samples
-from fxhekm.coredata import ARRAYS, PARAMS, CoreData
-from fxhekm.errors import InputError
-from fxhekm.native import COUNTERS, Core
-from fxhekm.preparation import DesignLike, prepare
+from fxhekm import prepare
+from fxhekm.internals import ARRAYS, COUNTERS, PARAMS, Core, CoreData, DesignLike
+from fxhekm.support import InputError, Samples
 from fxhekm_codegen.toolchain import CORE
 from fxhekm_hil.cycles.program import Program, compile_program
 

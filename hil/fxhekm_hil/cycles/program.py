@@ -12,9 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fxhekm.compiler import run_tool
-from fxhekm.errors import DeviceError, ToolchainError
-from fxhekm.locations import cache_folder
+from fxhekm.support import DeviceError, ToolchainError, cache_folder, run_tool
 from fxhekm_codegen.toolchain import CORE, INSTALL, LANGUAGE, SECTIONS, find_compiler
 from fxhekm_hil.cycles.timing import Cost, block_cost, timing_of
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from fxhekm.errors import InputError, ToolchainError, suggest
+from fxhekm.support import InputError, ToolchainError, suggest
 from fxhekm_codegen.toolchain import INSTALL
 
 _CONDITIONS = ("", "eq", "ne", "hs", "lo", "mi", "pl", "vs", "vc", "hi", "ls", "ge", "lt", "gt", "le")

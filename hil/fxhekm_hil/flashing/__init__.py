@@ -8,8 +8,9 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from fxhekm.errors import InputError
-from fxhekm.preparation import DesignLike, prepare
+from fxhekm import prepare
+from fxhekm.internals import DesignLike
+from fxhekm.support import InputError
 from fxhekm_codegen import build, load_board
 from fxhekm_hil.flashing.handshake import shake_hands
 from fxhekm_hil.flashing.route import Flashed, Route

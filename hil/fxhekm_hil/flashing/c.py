@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from fxhekm.errors import InputError, ToolchainError
+from fxhekm.support import InputError, ToolchainError
 from fxhekm_codegen import Board
 from fxhekm_codegen.image import crc32, uf2
 from fxhekm_hil.flashing import drives, probes

@@ -10,7 +10,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from fxhekm.errors import DeviceError, InputError
+from fxhekm.support import DeviceError, InputError
 from fxhekm_codegen import Board
 
 MOUNT_POINTS = ("/media/*", "/media/*/*", "/run/media/*/*", "/mnt/*", "/Volumes/*")

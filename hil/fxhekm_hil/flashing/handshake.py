@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from serial.tools import list_ports
 
-from fxhekm.errors import DeviceError
+from fxhekm.support import DeviceError
 from fxhekm_codegen import Board
-from fxhekm_hil import protocol
 from fxhekm_hil.flashing.route import Flashed
-from fxhekm_hil.link import Link, open_port
+from fxhekm_hil.wire import protocol
+from fxhekm_hil.wire.link import Link, open_port
 
 log = logging.getLogger("fxhekm.hil")
 

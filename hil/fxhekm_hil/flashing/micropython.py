@@ -14,17 +14,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from fxhekm.errors import DeviceError, InputError, ToolchainError
-from fxhekm.files import MANIFEST, MANIFEST_FORMAT
+from fxhekm.support import MANIFEST, MANIFEST_FORMAT, DeviceError, InputError, ToolchainError
 from fxhekm_codegen import Board
-from fxhekm_codegen.kinds.micropython import COEFFICIENTS, IMAGE
+from fxhekm_codegen.kinds.micropython import MAIN, read_image
 from fxhekm_hil.flashing.route import Flashed, Route
-from fxhekm_hil.link import Link, open_port
-from fxhekm_hil.ports import attached_ports
+from fxhekm_hil.ports.connection import attached_ports
+from fxhekm_hil.wire.link import Link, open_port
 
 log = logging.getLogger("fxhekm.hil")
 
-MAIN = "main.py"
 STAGED = ".fxhekm-new"
 PATIENCE_S = 300.0
 _MARK = "fxhekm:"
@@ -71,18 +69,6 @@ for name, _ in files:
     os.rename(name + staged, name)
 print(mark + json.dumps({"damaged": damaged, "kept": kept}))
 """
-
-
-def read_image(image: Path) -> dict[str, bytes]:
-    """The modules in a folder that `build` or `generate` wrote, by name."""
-    advice = f"Give the folder `{IMAGE}` that `fxhekm build` writes for this board, or that of `fxhekm generate`."
-    try:
-        files = {path.name: path.read_bytes() for path in sorted(image.iterdir()) if path.suffix in (".py", ".mpy")}
-    except OSError as error:
-        raise InputError(f"Cannot read {error.filename}: {error.strerror}. {advice}") from error
-    if not any(Path(name).stem == Path(COEFFICIENTS).stem for name in files):
-        raise InputError(f"{image} has no {COEFFICIENTS}. {advice}")
-    return files
 
 
 def program(image: Path, board: Board, route: Route) -> Flashed:

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from logging.handlers import BufferingHandler
 from typing import Any
 
-from fxhekm.errors import DeviceError, ToolchainError
+from fxhekm.support import DeviceError, ToolchainError
 from fxhekm_codegen import Board
-from fxhekm_hil.ports import attached_ports
+from fxhekm_hil.ports.connection import attached_ports
 
 # Erasing by sector leaves the saved calibration alone. No pyocd.yaml in the current folder may change that.
 _OPTIONS = {"chip_erase": "sector", "no_config": True, "resume_on_disconnect": True}

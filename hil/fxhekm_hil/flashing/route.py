@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from fxhekm_hil.protocol import DeviceInfo
+from fxhekm_hil.wire.protocol import DeviceInfo
 
 
 @dataclass(frozen=True)

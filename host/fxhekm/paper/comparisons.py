@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from fxhekm.design import Design
+from fxhekm.control.rules import BUILT_IN
+from fxhekm.designs.design import Design
 from fxhekm.paper.options import TRIALS
 from fxhekm.paper.scenarios import GAUSSIAN, IMPULSIVE, NAMES, SCALE, SENSOR_STD, matched, paper_design, sensor_std_for
-from fxhekm.rules import BUILT_IN
 
 DUEL = ("fxhekm", "fxgr")
 DUEL_TRIALS = 1000

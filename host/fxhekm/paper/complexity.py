@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from fxhekm.control.rules import BUILT_IN, RULES
 from fxhekm.paper.options import Row
 from fxhekm.paper.scenarios import GAUSSIAN, NAMES, SECONDARY, SENSOR_STD, TAPS, paper_design
-from fxhekm.preparation import Setup, prepare
-from fxhekm.rules import BUILT_IN, RULES
+from fxhekm.setups.preparation import Setup, prepare
 
 Measurer = Callable[[Setup], float]  # the instructions that a sample of this controller takes on its board
 

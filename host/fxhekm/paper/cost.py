@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fxhekm.arrays import Floats
+from fxhekm.control.rules import RULES, Values
 from fxhekm.paper.options import Options, Outcome
-from fxhekm.plots import GUIDE, line_style, new_figure
-from fxhekm.rules import RULES, Values
+from fxhekm.support.arrays import Floats
+from fxhekm.support.plots import GUIDE, line_style, new_figure
 
 ERRORS = np.linspace(-3, 3, 1201)
 

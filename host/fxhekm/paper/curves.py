@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 
-from fxhekm.arrays import Floats
 from fxhekm.paper.comparisons import Comparison, Curve, Panel
 from fxhekm.paper.options import Options, Outcome, Row
 from fxhekm.paper.scenarios import PRIMARY, SAMPLES, SCALE
-from fxhekm.plots import GUIDE, block_means, line_style, new_figure
-from fxhekm.simulation import Simulation
+from fxhekm.runs.simulation import Simulation
+from fxhekm.support.arrays import Floats
+from fxhekm.support.plots import GUIDE, block_means, line_style, new_figure
 from fxhekm.theory import analyse
 
 CHECKPOINTS = (250, 500, 1000, 2000, 5000)

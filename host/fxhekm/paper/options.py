@@ -9,10 +9,10 @@ from typing import Any
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from fxhekm.design import Design
-from fxhekm.errors import InputError, suggest
-from fxhekm.preparation import ARITHMETICS
-from fxhekm.simulation import Simulation, check_counts, simulate
+from fxhekm.designs.design import Design
+from fxhekm.runs.simulation import Simulation, check_counts, simulate
+from fxhekm.setups.preparation import ARITHMETICS
+from fxhekm.support.errors import InputError, suggest
 
 TRIALS = 250  # the paper's, except for its last two figures
 

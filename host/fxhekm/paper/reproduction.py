@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from fxhekm.errors import InputError, ToolchainError, suggest
-from fxhekm.files import check_unedited, write_generated
 from fxhekm.paper import comparisons, complexity, cost, secondary_path, steady_state
 from fxhekm.paper.curves import compare
 from fxhekm.paper.options import Options, Outcome, Row, csv_text
-from fxhekm.plots import SUFFIXES, render
+from fxhekm.support.errors import InputError, ToolchainError, suggest
+from fxhekm.support.files import check_unedited, write_generated
+from fxhekm.support.plots import SUFFIXES, render
 
 FORMAT = 1  # of the CSV files: the first column of summary.csv
 

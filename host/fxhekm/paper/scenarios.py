@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fxhekm.design import Design
-from fxhekm.rules import RULES
-from fxhekm.signals import stable_noise
+from fxhekm.control.rules import RULES
+from fxhekm.designs.design import Design
+from fxhekm.plant.noises import stable_noise
 
 PRIMARY = np.array([0, 0, 0.25, 0.5, 1, 0.5, 0.25])
 SECONDARY = PRIMARY / 2

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fxhekm.identification import fit_path
+from fxhekm.dsp.path_fit import fit_path
 from fxhekm.paper.comparisons import GAUSSIAN_STD, GAUSSIAN_TITLE, IMPULSIVE_TITLE
 from fxhekm.paper.curves import summary_row
 from fxhekm.paper.options import Options, Outcome
 from fxhekm.paper.scenarios import GAUSSIAN, IMPULSIVE, SAMPLES, SECONDARY, SENSOR_STD, TAPS, paper_design
-from fxhekm.plots import COLOURS, line_style, new_figure
+from fxhekm.support.plots import COLOURS, line_style, new_figure
 
 STEP = 0.1  # of the NLMS filter; the paper names neither a method nor a step
 METHODS = {"nlms": "NLMS", "least_squares": "least squares"}

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fxhekm.control.rules import RULES
 from fxhekm.paper.comparisons import GAUSSIAN_STD, GAUSSIAN_TITLE
 from fxhekm.paper.options import Options, Outcome
 from fxhekm.paper.scenarios import GAUSSIAN, TAPS, paper_design
-from fxhekm.plots import GUIDE, line_style, new_figure
-from fxhekm.rules import RULES
+from fxhekm.support.plots import GUIDE, line_style, new_figure
 from fxhekm.theory import analyse
 
 STEPS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1.0)

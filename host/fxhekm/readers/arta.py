@@ -4,9 +4,9 @@ import struct
 
 import numpy as np
 
-from fxhekm.errors import InputError
-from fxhekm.readers.limits import MAX_SAMPLES, check_limit
 from fxhekm.readers.measurement import Measurement, Source
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_SAMPLES, check_limit
 
 SIGNATURE = b"PIR\0"
 _HEADER = struct.Struct("<20xfii48x")  # the rate in kHz, the rate in Hz, the number of samples

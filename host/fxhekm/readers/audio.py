@@ -8,9 +8,9 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
-from fxhekm.errors import InputError
-from fxhekm.readers.limits import MAX_SAMPLES, check_limit
 from fxhekm.readers.measurement import Measurement, Source, choose_channel, parsing
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_SAMPLES, check_limit
 
 SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"FORM", b"fLaC", b"OggS", b"ID3")
 _BLOCK_VALUES = 1 << 18

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fxhekm.arrays import Floats
-from fxhekm.errors import InputError
 from fxhekm.readers.measurement import Measurement, Source
 from fxhekm.readers.pole_zero import impulse_response
-from fxhekm.readers.remarks import with_remarks
+from fxhekm.readers.tables.remarks import with_remarks
 from fxhekm.readers.variables import Variable, read_variables
+from fxhekm.support.arrays import Floats
+from fxhekm.support.errors import InputError
 
 _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|//[^\n]*", re.DOTALL)
 _OPENING = re.compile(

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fxhekm.arrays import Floats
-from fxhekm.readers.limits import MAX_RESPONSE_SAMPLES
+from fxhekm.support.arrays import Floats
+from fxhekm.support.limits import MAX_RESPONSE_SAMPLES
 
 RISE_S = 0.01  # the longest that a response takes from its onset to its arrival
 _ONSET_LEVEL = 1 / 300  # of the peak: -50 dB

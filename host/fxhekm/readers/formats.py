@@ -10,13 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from fxhekm.errors import InputError
-from fxhekm.readers import arta, audio, c_array, limits, matlab, numpy_files, octave, rew
-from fxhekm.readers.delimited import read_delimited
-from fxhekm.readers.headings import unit_named
+from fxhekm.readers import arta, audio, c_array, matlab, numpy_files, octave, rew
 from fxhekm.readers.measurement import Measurement, Source, choose_channel, parsing, spectrum_error
+from fxhekm.readers.tables.delimited import read_delimited
+from fxhekm.readers.tables.headings import unit_named
+from fxhekm.readers.tables.time_axis import SLOWEST_LIKELY_RATE
 from fxhekm.readers.text import decode_file, file_size, unreadable
-from fxhekm.readers.time_axis import SLOWEST_LIKELY_RATE
+from fxhekm.support import limits
+from fxhekm.support.errors import InputError
 
 logger = logging.getLogger(__name__)
 

@@ -11,11 +11,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from fxhekm.arrays import Samples
-from fxhekm.errors import InputError
-from fxhekm.readers.limits import MAX_FILE_BYTES, MAX_SAMPLES, MAX_VARIABLES, check_limit
 from fxhekm.readers.measurement import Measurement, Source, parsing
 from fxhekm.readers.variables import Variable, read_variables
+from fxhekm.support.arrays import Samples
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_FILE_BYTES, MAX_SAMPLES, MAX_VARIABLES, check_limit
 
 HDF5_SIGNATURE = b"\x89HDF"
 _HEADER_BYTES = 128

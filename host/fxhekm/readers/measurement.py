@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from fxhekm.arrays import Floats
-from fxhekm.errors import InputError
+from fxhekm.support.arrays import Floats
+from fxhekm.support.errors import InputError
 
 
 @dataclass(frozen=True)

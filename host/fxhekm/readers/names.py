@@ -10,7 +10,7 @@ from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
-from fxhekm.errors import InputError
+from fxhekm.support.errors import InputError
 
 logger = logging.getLogger(__name__)
 

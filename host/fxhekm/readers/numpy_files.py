@@ -10,11 +10,11 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from fxhekm.arrays import Samples
-from fxhekm.errors import InputError
-from fxhekm.readers.limits import MAX_FILE_BYTES, MAX_SAMPLES, MAX_VARIABLES, check_limit
 from fxhekm.readers.measurement import Measurement, Source, parsing
 from fxhekm.readers.variables import Variable, read_variables
+from fxhekm.support.arrays import Samples
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_FILE_BYTES, MAX_SAMPLES, MAX_VARIABLES, check_limit
 
 SIGNATURE = b"\x93NUMPY"
 _NO_PICKLES = "it holds pickled Python objects, which can run code and are never loaded. Save a plain array of floats."

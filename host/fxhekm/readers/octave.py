@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fxhekm.errors import InputError
 from fxhekm.readers.measurement import Measurement, Source, parsing
 from fxhekm.readers.variables import Variable, read_variables
+from fxhekm.support.errors import InputError
 
 _NAME = re.compile(r"^# name: (.+)\n# type: (.+)$", re.MULTILINE)
 _SIZE = re.compile(r"^# rows: (\d+)\n# columns: (\d+)$", re.MULTILINE)

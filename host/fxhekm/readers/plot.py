@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import fft, signal
 
-from fxhekm.arrays import Floats
-from fxhekm.plots import new_figure, save_figure
 from fxhekm.readers.envelope import response_span
 from fxhekm.readers.measurement import Measurement
+from fxhekm.support.arrays import Floats
+from fxhekm.support.plots import new_figure, save_figure
 
 _POINTS = 3000
 _RANGE_DB = 100

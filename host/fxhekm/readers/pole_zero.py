@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fxhekm.arrays import Floats
-from fxhekm.errors import InputError
-from fxhekm.readers.limits import MAX_FILTER_ORDER, MAX_RESPONSE_SAMPLES, check_limit
+from fxhekm.support.arrays import Floats
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_FILTER_ORDER, MAX_RESPONSE_SAMPLES, check_limit
 
 _TAIL_ENERGY = 1e-14  # the share left out: -140 dB, below the rounding of float32
 

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from fxhekm.arrays import Floats
-from fxhekm.errors import InputError
 from fxhekm.readers.formats import read_source
-from fxhekm.readers.limits import MAX_SAMPLES, check_limit
 from fxhekm.readers.measurement import Source
 from fxhekm.readers.resampling import RINGING, check_ratio, resample_recording
+from fxhekm.support.arrays import Floats
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_SAMPLES, check_limit
 
 logger = logging.getLogger(__name__)
 

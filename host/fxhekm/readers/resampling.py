@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from fxhekm.arrays import Floats
-from fxhekm.errors import InputError
+from fxhekm.support.arrays import Floats
+from fxhekm.support.errors import InputError
 
 PASSBAND = 0.9  # the share of the lower Nyquist frequency that is kept flat
 FITTED_BAND = 0.8  # the share in which a response that starts at once is still matched

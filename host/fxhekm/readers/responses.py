@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fxhekm.arrays import Floats
-from fxhekm.errors import InputError
 from fxhekm.readers.envelope import RISE_S, arrival, noise_before_onset, onset, share, useful_length
 from fxhekm.readers.formats import read_measurement
-from fxhekm.readers.limits import MAX_PATH_TAPS, MAX_RESPONSE_SAMPLES, check_limit
 from fxhekm.readers.measurement import Source
 from fxhekm.readers.resampling import PHASE_BAND, check_ratio, resample_response
+from fxhekm.support.arrays import Floats
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_PATH_TAPS, MAX_RESPONSE_SAMPLES, check_limit
 
 logger = logging.getLogger(__name__)
 

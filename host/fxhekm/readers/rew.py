@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from fxhekm.errors import InputError
-from fxhekm.readers.delimited import read_delimited
-from fxhekm.readers.limits import MAX_SAMPLES, check_limit
 from fxhekm.readers.measurement import Measurement, Source
-from fxhekm.readers.numbers import parse_number
-from fxhekm.readers.time_axis import rate_from_interval
+from fxhekm.readers.tables.delimited import read_delimited
+from fxhekm.readers.tables.numbers import parse_number
+from fxhekm.readers.tables.time_axis import rate_from_interval
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_SAMPLES, check_limit
 
 _FIELD = re.compile(r'^[ \t"]*(\S+?)[ \t]*//[ \t]*([A-Za-z ]*[A-Za-z]).*$', re.MULTILINE)
 _HEADER_CHARACTERS = 16384

@@ -6,8 +6,8 @@ import re
 import stat
 from pathlib import Path
 
-from fxhekm.errors import InputError
-from fxhekm.readers.limits import MAX_TEXT_BYTES, check_limit
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_TEXT_BYTES, check_limit
 
 logger = logging.getLogger(__name__)
 

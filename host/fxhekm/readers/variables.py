@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fxhekm.arrays import Floats, Samples
-from fxhekm.errors import InputError
-from fxhekm.readers.columns import Column, channels_are_rows, read_columns, rises, with_time_axis
-from fxhekm.readers.limits import MAX_SAMPLES, MAX_VARIABLES, check_limit
 from fxhekm.readers.measurement import Measurement, Source, choose_channel, spectrum_error
 from fxhekm.readers.pole_zero import impulse_response
-from fxhekm.readers.time_axis import AUDIO_RATES, rate_from_interval
+from fxhekm.readers.tables.columns import Column, channels_are_rows, read_columns, rises, with_time_axis
+from fxhekm.readers.tables.time_axis import AUDIO_RATES, rate_from_interval
+from fxhekm.support.arrays import Floats, Samples
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_SAMPLES, MAX_VARIABLES, check_limit
 
 _RATE_NAME = re.compile(r"(fs|sr|srate|sfreq|rate|fsamp(le|ling)?|samp(le|ling)?(rate|freq|frequency))(k?hz)?")
 _INTERVAL_NAME = re.compile(r"ts|dt|tinterval|sampl(e|ing)(time|interval|period)")

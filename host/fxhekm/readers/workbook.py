@@ -11,14 +11,14 @@ from typing import Any
 
 import openpyxl
 
-from fxhekm.errors import InputError
-from fxhekm.readers.cells import Cell, Layout, Row
-from fxhekm.readers.dialect import choose_decimal
-from fxhekm.readers.limits import MAX_TEXT_BYTES, check_limit
 from fxhekm.readers.measurement import Measurement, Source, parsing
-from fxhekm.readers.numbers import parse_number
-from fxhekm.readers.remarks import stated_rate, with_remarks
-from fxhekm.readers.table import read_table
+from fxhekm.readers.tables.cells import Cell, Layout, Row
+from fxhekm.readers.tables.dialect import choose_decimal
+from fxhekm.readers.tables.numbers import parse_number
+from fxhekm.readers.tables.remarks import stated_rate, with_remarks
+from fxhekm.readers.tables.rows import read_table
+from fxhekm.support.errors import InputError
+from fxhekm.support.limits import MAX_TEXT_BYTES, check_limit
 
 _SAMPLE_ROWS = 300
 _SAMPLE_BYTES = 1 << 20

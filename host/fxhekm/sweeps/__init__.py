@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fxhekm.assembly import Workbench
-from fxhekm.design import Design, load_design
-from fxhekm.errors import InputError
-from fxhekm.files import write_generated
-from fxhekm.preparation import DesignLike, Setup, prepare_on
-from fxhekm.readers.limits import MAX_TRIALS
-from fxhekm.scenario import load_scenario
+from fxhekm.designs.design import Design, load_design
+from fxhekm.plant.scenario import load_scenario
+from fxhekm.setups.preparation import DesignLike, Setup, prepare_on
+from fxhekm.setups.workbench import Workbench
+from fxhekm.support.errors import InputError
+from fxhekm.support.files import write_generated
+from fxhekm.support.limits import MAX_TRIALS
 from fxhekm.sweeps.journal import Journal
 from fxhekm.sweeps.workers import Job, run_jobs
 

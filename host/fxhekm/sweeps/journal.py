@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from fxhekm.design import Design
-from fxhekm.files import write_file
-from fxhekm.locations import FIRMWARE
-from fxhekm.scenario import Scenario
+from fxhekm.designs.design import Design
+from fxhekm.plant.scenario import Scenario
+from fxhekm.support.files import write_file
+from fxhekm.support.locations import FIRMWARE
 
 FORMAT = 1
 

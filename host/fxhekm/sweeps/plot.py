@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fxhekm.plots import line_style, new_figure
+from fxhekm.support.plots import line_style, new_figure
 
 MAX_CURVES = 8
 LABEL_LENGTH = 40

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from fxhekm.errors import InputError, ToolchainError
-from fxhekm.parallel import core_count, in_order
-from fxhekm.preparation import Setup
-from fxhekm.simulation import simulate
+from fxhekm.runs.simulation import simulate
+from fxhekm.setups.preparation import Setup
+from fxhekm.support.errors import InputError, ToolchainError
+from fxhekm.support.threads import core_count, in_order
 
 CONNECT_SECONDS = 10
 

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fxhekm.assembly import Workbench
-from fxhekm.defaults import Choice
-from fxhekm.design import Design
-from fxhekm.design_writer import save_design
-from fxhekm.feasibility import Feasibility, assess
-from fxhekm.preparation import DesignLike, Setup, prepare, prepare_on
-from fxhekm.simulation import Simulation, simulate
-from fxhekm.targets import Load, check_deadline, load_of
+from fxhekm.core.board_load import Load
+from fxhekm.designs.design import Design
+from fxhekm.designs.writer import save_design
+from fxhekm.runs.feasibility import Feasibility, assess
+from fxhekm.runs.simulation import Simulation, simulate
+from fxhekm.setups.deadline import check_deadline, load_of
+from fxhekm.setups.defaults import Choice
+from fxhekm.setups.preparation import DesignLike, Setup, prepare, prepare_on
+from fxhekm.setups.workbench import Workbench
 from fxhekm.tuning.judge import Judge
 from fxhekm.tuning.ordeals import ordeals_for
 from fxhekm.tuning.reasons import explain

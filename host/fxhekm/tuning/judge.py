@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
-from fxhekm import defaults
-from fxhekm.assembly import assemble
-from fxhekm.coredata import CoreData, core_data
-from fxhekm.errors import InputError
-from fxhekm.parallel import in_order
-from fxhekm.preparation import Setup
-from fxhekm.targets import predicted_load
+from fxhekm.core.board_load import predicted_load
+from fxhekm.core.numbers import CoreData, core_data
+from fxhekm.setups import defaults
+from fxhekm.setups.assembly import assemble
+from fxhekm.setups.preparation import Setup
+from fxhekm.support.errors import InputError
+from fxhekm.support.threads import in_order
 from fxhekm.tuning.ordeals import Ordeal
 from fxhekm.tuning.search import Point
 from fxhekm.tuning.space import Space
@@ -75,7 +76,7 @@ class Judge:
 
     def _price(self, point: Point, best: Point | None) -> float:
         load = self._load(point)
-        price = LOAD_DB * load + UNCOMPENSATED_DB * (not self._space.values(point)[1]["delay_compensation"])
+        price = LOAD_DB * load + UNCOMPENSATED_DB * (not self._space.values(point)[1].delay_compensation)
         if self.fits(point):
             return price
         # What the user gave may be over budget already. Then only making it worse is barred.
@@ -84,14 +85,14 @@ class Judge:
 
     def _load(self, point: Point) -> float:
         bench, values = self._space.values(point)
-        shape = defaults.shape_of(bench, values | {"arithmetic": self._arithmetic})
+        shape = defaults.shape_of(bench, replace(values, arithmetic=self._arithmetic))
         load = predicted_load(self._board, shape)
         return (shape.taps * (1 + shape.delay_compensation) + shape.whitening_taps) / 256 if load is None else load
 
     def _core(self, point: Point) -> CoreData | None:
         bench, values = self._space.values(point)
         try:
-            levels = bench.optimum(values["taps"]), bench.energies(values["taps"], values["whitening"])
+            levels = bench.optimum(values.taps), bench.energies(values.taps, values.whitening)
             return core_data(assemble(bench, values), self._arithmetic, *levels)
         except InputError:
             return None

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fxhekm.arrays import Floats
-from fxhekm.assembly import Workbench
-from fxhekm.coredata import CoreData
-from fxhekm.feasibility import noise_band
-from fxhekm.metrics import reduction_db
-from fxhekm.native import Core
-from fxhekm.scenario import Noise, Scenario, Stage
-from fxhekm.signals import fir
-from fxhekm.table import ONE
+from fxhekm.core.host_build import Core
+from fxhekm.core.nonlinearity import ONE
+from fxhekm.core.numbers import CoreData
+from fxhekm.dsp.filters import fir
+from fxhekm.dsp.metrics import reduction_db
+from fxhekm.dsp.spectra import noise_band
+from fxhekm.plant.scenario import Noise, Scenario, Stage
+from fxhekm.setups.workbench import Workbench
+from fxhekm.support.arrays import Floats
 
 MAX_SAMPLES = 320_000  # of one run
 MIN_SAMPLES = 60_000  # of one ordeal: shorter runs are repeated with other noise

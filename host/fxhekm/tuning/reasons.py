@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from fxhekm import defaults
-from fxhekm.assembly import Workbench
-from fxhekm.defaults import Choice
-from fxhekm.preparation import Setup
-from fxhekm.rules import RULES
+from fxhekm.control.rules import RULES
+from fxhekm.control.settings import Settings
+from fxhekm.setups import defaults
+from fxhekm.setups.defaults import Choice
+from fxhekm.setups.preparation import Setup
+from fxhekm.setups.workbench import Workbench
 
 
-def explain(setup: Setup, at: Mapping[str, Any], bench: Workbench, values: Mapping[str, Any]) -> dict[str, Choice]:
+def explain(setup: Setup, at: Mapping[str, Any], bench: Workbench, values: Settings) -> dict[str, Choice]:
     """Each key that `setup` left open, with its tuned value. `at` holds the search's own settings."""
-    step, rule = defaults.equivalent_step(bench, values), RULES[values["algorithm"]]
-    whitening, floor = len(values["whitening"]), -values["energy_floor_db"]
+    step, rule = defaults.equivalent_step(bench, values), RULES[values.algorithm]
+    whitening, floor = len(values.whitening), -values.energy_floor_db
     reasons = {
         "taps": "tuned: more would learn more slowly, cost more time, or gain too little",
         "energy_floor_db": f"tuned: passages over {floor:g} dB below the recent peak count for less"
@@ -26,7 +27,7 @@ def explain(setup: Setup, at: Mapping[str, Any], bench: Workbench, values: Mappi
         "boost_seconds": "tuned: the boost fades over this much noise",
         "leak_seconds": "tuned: weights that the noise never excites fade in this time",
         "delay_compensation": "tuned: keeps the secondary path's delay from limiting the step"
-        if values["delay_compensation"]
+        if values.delay_compensation
         else "tuned: off, as it gains too little here or the board has no time for it",
     }
     reasons = {key: reason for key, reason in reasons.items() if key in at}
@@ -34,7 +35,7 @@ def explain(setup: Setup, at: Mapping[str, Any], bench: Workbench, values: Mappi
         key = rule.step_key if rule.step_key in setup.choices else "eta"
         reasons[key] = f"tuned: acts as an FxNLMS step of {step:.2g}, between tracking and misadjustment"
     if "first_step" in at:
-        reasons["boost"] = f"tuned: the step is {step * values['boost']:.2g} at first, and after a change of the plant"
+        reasons["boost"] = f"tuned: the step is {step * values.boost:.2g} at first, and after a change of the plant"
     if "gate" in at:
         reasons["zeta"] = f"tuned: the gate shuts at {at['gate']} running medians of the error"
     if "whitening_depth_db" in at:
@@ -44,7 +45,9 @@ def explain(setup: Setup, at: Mapping[str, Any], bench: Workbench, values: Mappi
         reasons["whitening"] = (
             flattens if whitening else "tuned: off, as it gains too little here or costs too much time"
         )
-    choices = {key: Choice(values[key], reasons.get(key, choice.reason)) for key, choice in setup.choices.items()}
+    choices = {
+        key: Choice(values.value_of(key), reasons.get(key, choice.reason)) for key, choice in setup.choices.items()
+    }
     full = setup.controller.secondary
     if (kept := len(bench.secondary)) < len(full):
         lost = float(np.sum(full[kept:] ** 2) / np.sum(full**2))

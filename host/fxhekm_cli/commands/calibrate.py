@@ -1,5 +1,7 @@
 """`fxhekm calibrate`."""
 
+from __future__ import annotations
+
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,11 +10,9 @@ import typer
 
 import fxhekm
 import fxhekm_hil
-from fxhekm.design_writer import check_destination, save_design
-from fxhekm.errors import InputError, suggest
+from fxhekm.support import InputError, suggest
 from fxhekm_cli.commands.hil import PortOption
 from fxhekm_cli.console import DesignArgument, ForceOption, JsonOption, finish, note
-from fxhekm_hil import settings
 
 ACTIONS = ("get", "set", "save", "reset")
 MOST_SHOWN = 12
@@ -35,6 +35,9 @@ def calibrate(
     as_json: JsonOption = False,
 ) -> None:
     """Read, change or save a device's tuning, paths and weights, with no rebuild."""
+    from fxhekm.internals import check_destination, save_design
+    from fxhekm_hil.device import settings
+
     if action not in ACTIONS:
         raise InputError(f"The action '{action}' is not known. {suggest(action, ACTIONS)}")
     uses = (
@@ -81,6 +84,8 @@ def _change(text: str) -> tuple[str, Any]:
 
 
 def _summary(device: fxhekm_hil.Device) -> dict[str, Any]:
+    from fxhekm_hil.device import settings
+
     info, setup, held = device.info, device.setup, device.settings()
     differences = settings.differences(held, setup.with_arithmetic(held.arithmetic).core)
     tuning = setup.design.tables.controller.model_dump(exclude_none=True) | {

@@ -1,12 +1,13 @@
 """`fxhekm design`."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import fxhekm
-from fxhekm.design_writer import check_destination
 from fxhekm_cli import console
 from fxhekm_cli.console import DesignArgument, ForceOption, JsonOption, WorkersOption
 
@@ -19,6 +20,8 @@ def design(
     as_json: JsonOption = False,
 ) -> None:
     """Tune what a design leaves open, and write a complete design file."""
+    from fxhekm.internals import check_destination
+
     setup = fxhekm.prepare(design)
     check_destination(setup.design, out, force=force)
     if not as_json:

@@ -1,6 +1,5 @@
 """`fxhekm doctor`."""
 
-import importlib.metadata
 import importlib.util
 import os
 import platform
@@ -14,12 +13,8 @@ import typer
 import fxhekm
 import fxhekm_codegen
 import fxhekm_hil
-from fxhekm.compiler import host_compiler
-from fxhekm.errors import DeviceError, FxhekmError, ToolchainError
-from fxhekm.locations import EXAMPLES, cache_folder
-from fxhekm.targets import board_names
+from fxhekm.support import EXAMPLES, DeviceError, FxhekmError, ToolchainError, cache_folder, host_compiler
 from fxhekm_cli.console import JsonOption, finish, progress
-from fxhekm_hil.ports import attached_ports, emulator_lack
 
 EXTRAS = {
     "pyocd": ("flashing through a probe", "firmware"),
@@ -38,7 +33,9 @@ class Check:
 
 def doctor(as_json: JsonOption = False) -> None:
     """Check the set-up, by compiling and running a small design on each target. Opens no serial port."""
-    checks = [Check("fxhekm", "ok", f"{importlib.metadata.version('fxhekm')} on Python {platform.python_version()}")]
+    from importlib.metadata import version
+
+    checks = [Check("fxhekm", "ok", f"{version('fxhekm')} on Python {platform.python_version()}")]
     with progress("Checking"):
         checks += _targets()
     for module, (purpose, extra) in EXTRAS.items():
@@ -57,6 +54,9 @@ def doctor(as_json: JsonOption = False) -> None:
 
 
 def _targets() -> Iterator[Check]:
+    from fxhekm.boards import board_names
+    from fxhekm_hil.ports.connection import emulator_lack
+
     design = fxhekm.load_design(EXAMPLES / "paper.toml").with_values({"noise.samples": 300, "require": None})
 
     def simulate() -> str:
@@ -85,6 +85,9 @@ def _attempt(name: str, trial: Callable[[], str]) -> Check:
 
 
 def _ports() -> list[Check]:
+    from fxhekm.boards import board_names
+    from fxhekm_hil.ports.connection import attached_ports
+
     checks = []
     for name in board_names():
         for port in attached_ports(fxhekm_codegen.load_board(name)):

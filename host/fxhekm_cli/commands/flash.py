@@ -1,12 +1,14 @@
 """`fxhekm flash`."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import fxhekm_hil
 from fxhekm_cli.console import ForceOption, JsonOption, finish, progress
-from fxhekm_hil import flashing
 
 
 def flash(
@@ -25,7 +27,7 @@ def flash(
 ) -> None:
     """Program the board, and check that it answers."""
     with progress("Flashing") as advance:
-        flashed = flashing.flash(
+        flashed = fxhekm_hil.flash(
             design,
             image=image,
             board=board,
@@ -40,7 +42,7 @@ def flash(
     finish(flashed.summary(), describe(flashed), as_json)
 
 
-def describe(flashed: flashing.Flashed) -> str:
+def describe(flashed: fxhekm_hil.Flashed) -> str:
     checked = "and verified them" if flashed.verified else "without reading them back"
     text = f"Wrote {flashed.size_bytes:,} bytes to {flashed.board} ({flashed.method} {flashed.through}) {checked}."
     return f"{text}\nIt answers on {flashed.port}, with design {flashed.info.built_hash}." if flashed.info else text

@@ -1,5 +1,7 @@
 """`fxhekm hil`, and the options that every command with a device shares."""
 
+from __future__ import annotations
+
 import math
 from pathlib import Path
 from typing import Annotated

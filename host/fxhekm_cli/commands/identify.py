@@ -10,7 +10,6 @@ import typer
 import fxhekm_hil
 from fxhekm_cli.commands.hil import PLACES, PlantOption, PortOption
 from fxhekm_cli.console import DesignArgument, ForceOption, JsonOption, finish, note, progress
-from fxhekm_hil.identification import check_output
 
 
 def identify(
@@ -28,6 +27,8 @@ def identify(
     as_json: JsonOption = False,
 ) -> None:
     """Measure the acoustic paths through the device's own converters."""
+    from fxhekm_hil.measuring.identification import check_output
+
     with fxhekm_hil.connect(design, port, plant=plant, any_design=True) as device, ExitStack() as bar:
         if out:
             check_output(device.setup.design, out, force=force)

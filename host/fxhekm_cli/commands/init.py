@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-from fxhekm.errors import InputError, suggest
-from fxhekm.files import write_file
-from fxhekm.locations import EXAMPLES
+from fxhekm.support import EXAMPLES, InputError, suggest, write_file
 from fxhekm_cli.console import ForceOption, JsonOption, finish
 
 

@@ -1,16 +1,18 @@
 """`fxhekm inspect`: say what was read from a file."""
 
+from __future__ import annotations
+
 import logging
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from fxhekm.errors import InputError
-from fxhekm.readers import Measurement, Source, read_measurement, resolve_path
-from fxhekm.readers.envelope import arrival, response_span
-from fxhekm.readers.responses import latency_warning
+from fxhekm.support import InputError
 from fxhekm_cli.console import JsonOption, finish
+
+if TYPE_CHECKING:
+    from fxhekm.readers import Measurement
 
 
 def inspect(
@@ -38,6 +40,8 @@ def inspect(
 
     Each option but --plot and --json is also a key of a source in the design file.
     """
+    from fxhekm.readers import Source, read_measurement, resolve_path
+
     if picture and not plot:
         raise InputError(f"inspect reads one file, but was also given '{picture}'. To draw to it, add --plot.")
     if picture and Path(file).suffix.lower() in (".png", ".svg", ".pdf"):
@@ -69,6 +73,8 @@ def inspect(
 
 
 def _latency_doubt(stored: Measurement) -> str | None:
+    from fxhekm.readers import arrival, latency_warning, response_span
+
     if stored.sample_rate is None or response_span(stored.samples) is None:
         return None
     return latency_warning((arrival(stored.samples) - (stored.time_zero or 0)) / stored.sample_rate)

@@ -1,12 +1,12 @@
 """`fxhekm monitor`."""
 
+from __future__ import annotations
+
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.live import Live
-from rich.text import Text
 
 import fxhekm_hil
 from fxhekm_cli import console
@@ -31,6 +31,9 @@ def monitor(
     as_json: JsonOption = False,
 ) -> None:
     """Watch a device cancel noise."""
+    from rich.live import Live
+    from rich.text import Text
+
     seconds = JSON_SECONDS if as_json and seconds is None else seconds
     with fxhekm_hil.connect(design, port, plant=plant, any_design=True) as device:
         info = device.info

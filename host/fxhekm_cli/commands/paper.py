@@ -1,12 +1,15 @@
 """`fxhekm paper`."""
 
+from __future__ import annotations
+
 import importlib.util
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from fxhekm import Setup, ToolchainError
+import fxhekm
+from fxhekm.support import ToolchainError
 from fxhekm_cli.console import ForceOption, JsonOption, WorkersOption, finish, note, progress
 
 
@@ -22,7 +25,7 @@ def paper(
     as_json: JsonOption = False,
 ) -> None:
     """Reproduce the FXHEKM paper's figures and complexity table, and the experiments that it lacks."""
-    from fxhekm.paper import reproduce  # `fxhekm --help` imports every command, and this brings matplotlib
+    from fxhekm.paper import reproduce
 
     with progress("Reproducing the paper") as advance:
         result = reproduce(
@@ -48,7 +51,7 @@ def paper(
     finish(result.summary(), "\n".join(lines), as_json)
 
 
-def _instructions(setup: Setup) -> float:
+def _instructions(setup: fxhekm.Setup) -> float:
     if missing := [package for package in ("ziglang", "unicorn", "elftools") if not importlib.util.find_spec(package)]:
         raise ToolchainError(f"the emulator needs {', '.join(missing)}. Run `pip install 'fxhekm[firmware]'`.")
     from fxhekm_hil.cycles import measure_core

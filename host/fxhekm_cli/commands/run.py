@@ -1,25 +1,23 @@
 """`fxhekm run`: the main job."""
 
+from __future__ import annotations
+
 import logging
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import fxhekm
 import fxhekm_codegen
 import fxhekm_hil
-from fxhekm.errors import FxhekmError, InputError, ToolchainError
-from fxhekm.files import check_unedited, write_generated
-from fxhekm.listening import wav_pair
-from fxhekm.locations import EXAMPLES
-from fxhekm_cli import report
+from fxhekm.support import EXAMPLES, FxhekmError, InputError, ToolchainError, check_unedited, write_generated
 from fxhekm_cli.commands import build, hil, simulate
 from fxhekm_cli.console import ForceOption, JsonOption, Notes, finish, note, progress
-from fxhekm_cli.report.findings import Findings
-from fxhekm_hil import flashing
-from fxhekm_hil.ports import EMULATED, emulator_lack
+
+if TYPE_CHECKING:
+    from fxhekm_cli.report.findings import Findings
 
 log = logging.getLogger("fxhekm.run")
 
@@ -35,6 +33,8 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Simulate, generate, build, test on the device, and write a report."""
+    from fxhekm_hil.ports.connection import EMULATED
+
     if flash and port in EMULATED:
         raise InputError(f"--flash programs a board, and --port {port} uses none. Leave one of them out.")
     if not force:
@@ -56,6 +56,8 @@ def run(
 
 
 def _simulate(setup: fxhekm.Setup) -> Findings:
+    from fxhekm_cli.report.findings import Findings
+
     with progress("Simulating") as advance:
         found = Findings(fxhekm.simulate(setup), fxhekm.assess(setup))
         advance(0.5)
@@ -67,6 +69,8 @@ def _simulate(setup: fxhekm.Setup) -> Findings:
 
 
 def _prove(found: Findings, out: Path, port: str, flash: bool, force: bool) -> None:
+    from fxhekm_hil.ports.connection import emulator_lack
+
     setup = found.simulation.setup
     if setup.arithmetic == "float64" and port == "auto" and not flash:
         log.warning("No device runs float64, so this is a simulation only.")
@@ -85,12 +89,15 @@ def _prove(found: Findings, out: Path, port: str, flash: bool, force: bool) -> N
                 f"Nothing was flashed, because {found.simulation.failure}. To flash it anyway, use `fxhekm flash`."
             )
         with progress("Flashing") as advance:
-            port = flashing.flash(setup, port=port, force=force, progress=advance).port or port
+            port = fxhekm_hil.flash(setup, port=port, force=force, progress=advance).port or port
     with progress("Running lockstep") as advance:
         found.hil = fxhekm_hil.run_hil(setup, port, "lockstep", advance, found.firmware)
 
 
 def _write(found: Findings, notes: Notes, out: Path, force: bool) -> Path:
+    from fxhekm.internals import wav_pair
+    from fxhekm_cli import report
+
     found.notes = list(notes.messages)
     with progress("Writing the report"):
         write_generated(out, {REPORT: report.render(found), **wav_pair(found.simulation.signals)}, force=force)

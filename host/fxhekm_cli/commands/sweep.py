@@ -1,18 +1,17 @@
 """`fxhekm sweep`."""
 
+from __future__ import annotations
+
 import re
 import tomllib
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 import fxhekm
-from fxhekm.errors import InputError
-from fxhekm.files import check_unedited
-from fxhekm.sweeps import MAX_POINTS
+from fxhekm.support import InputError, check_unedited
 from fxhekm_cli.console import DesignArgument, ForceOption, JsonOption, WorkersOption, finish, progress
 
 SHOWN_ROWS = 60
@@ -71,6 +70,10 @@ def _value(word: str) -> Any:
 
 
 def _span(first: str, last: str, count: str, log: str | None) -> list[Any]:
+    import numpy as np
+
+    from fxhekm.internals import MAX_POINTS
+
     if not 1 <= int(count) <= MAX_POINTS or (log and not min(float(first), float(last)) > 0):
         raise InputError(f"A range needs from 1 to {MAX_POINTS:,} values, and a log range needs both ends above 0.")
     values = [float(f"{v:.6g}") for v in (np.geomspace if log else np.linspace)(float(first), float(last), int(count))]

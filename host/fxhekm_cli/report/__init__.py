@@ -4,7 +4,7 @@ import base64
 
 import jinja2
 
-from fxhekm.listening import wav_pair
+from fxhekm.internals import wav_pair
 from fxhekm_cli.commands import build, hil
 from fxhekm_cli.console import shown
 from fxhekm_cli.report.figures import figures

@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from scipy.signal import welch
 
 from fxhekm import Simulation
-from fxhekm.arrays import Floats
-from fxhekm.plots import GUIDE, block_means, line_style, new_figure
+from fxhekm.support import GUIDE, Floats, block_means, line_style, new_figure
 from fxhekm_cli.report.findings import Findings
 
 SIZE = (5.6, 3.5)  # inches

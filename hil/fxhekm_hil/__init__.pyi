@@ -1,0 +1,26 @@
+from .device.device import Device
+from .flashing import Flashed, flash
+from .measuring.identification import Identification, identify
+from .ports.connection import connect, emulate
+from .proving.result import HilResult, RunInterruptedError
+from .proving.runs import run_hil
+from .watching.monitoring import Reading, Recording, monitor
+from .wire.protocol import DeviceInfo, Status
+
+__all__ = [
+    "Device",
+    "DeviceInfo",
+    "Flashed",
+    "HilResult",
+    "Identification",
+    "Reading",
+    "Recording",
+    "RunInterruptedError",
+    "Status",
+    "connect",
+    "emulate",
+    "flash",
+    "identify",
+    "monitor",
+    "run_hil",
+]

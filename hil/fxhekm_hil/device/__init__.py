@@ -1,0 +1,1 @@
+"""A running firmware, and its settings."""

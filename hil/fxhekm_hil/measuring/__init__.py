@@ -1,0 +1,1 @@
+"""Measuring a rig through a device's own converters."""

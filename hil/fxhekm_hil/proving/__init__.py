@@ -1,0 +1,1 @@
+"""Running a design on a device, and holding it to the simulation."""

@@ -1,0 +1,65 @@
+"""Lockstep: the host plays the plant, and every output must be the simulation's.
+
+The simulation runs first, and the device gets its microphone samples in blocks. That is the same as closing the loop
+one sample at a time: while the outputs agree, so do the plant's answers, up to and including the first that differs.
+"""
+
+import numpy as np
+
+from fxhekm import Setup
+from fxhekm.internals import COUNTERS, Core, Rig, Trace, metrics
+from fxhekm.support import Floats, Samples
+from fxhekm_hil.proving.evidence import Evidence
+from fxhekm_hil.proving.following import follow
+from fxhekm_hil.proving.result import compare
+
+
+def run_lockstep(found: Evidence) -> None:
+    device = found.device
+    setup, noise = device.setup, device.setup.scenario.first
+    core = Core(setup.core)
+    trace = core.run(setup.scenario, noise)
+    found.simulated_db = metrics.reduction_db(noise.d, trace.e)
+    outputs, advance = np.empty_like(trace.core_y), found.stage(0, 1, len(noise.x))
+    device.start("lockstep")
+    try:
+        for block in follow(device.step, setup.core, (trace.core_x, trace.core_y, trace.core_e), core.stored_weights):
+            outputs[found.samples : found.samples + len(block)] = block
+            found.samples += len(block)
+            advance(found.samples)
+    finally:
+        count = found.samples
+        found.comparison = compare(outputs[:count], trace.core_y, exact=setup.arithmetic == "fixed")
+        found.signals = [noise.x[:count], noise.d[:count], *_heard(setup, trace, outputs[:count])]
+        found.reduction_db = metrics.reduction_db(found.signals[1], found.signals[3])
+    device.stop()
+    found.status = device.status()
+    if "read" in device.info.capabilities:
+        found.weights = device.weights()
+    if not found.comparison.mismatches:
+        _check_state(found, core)
+
+
+def _heard(setup: Setup, trace: Trace, outputs: Samples) -> tuple[Floats, Floats]:
+    """y and e, with the device's own outputs in the loudspeaker."""
+    count = len(outputs)
+    if np.array_equal(outputs, trace.core_y[:count]):
+        return trace.y[:count], trace.e[:count]
+    rig = Rig(setup.scenario, setup.controller.ranges)
+    for output in np.nan_to_num(outputs / setup.core.full_scale, posinf=0, neginf=0).tolist():
+        rig.reference()
+        rig.error(output)
+    return rig.y[:count], rig.e[:count]
+
+
+def _check_state(found: Evidence, core: Core) -> None:
+    """A fault in the low bits of the weights, or in a counter, may never reach an output."""
+    exact = found.device.setup.arithmetic == "fixed"
+    if "read" in found.device.info.capabilities:
+        if len(found.weights) != len(core.weights):
+            found.faults.append(f"the device has {len(found.weights)} weights, not {len(core.weights)}")
+        elif first := compare(found.weights, core.weights, exact=exact).first:
+            found.faults.append(f"final weight {first.sample} is {first.got:.9g}, not {first.expected:.9g}")
+    for name in COUNTERS if exact else ():
+        if (count := getattr(found.status, name)) != core.counters[name]:
+            found.faults.append(f"the device counts {count} for '{name}', and the simulation {core.counters[name]}")

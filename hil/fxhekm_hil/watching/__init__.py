@@ -1,0 +1,1 @@
+"""Watching a device while it cancels."""

@@ -1,0 +1,148 @@
+"""Watching a device in live mode, and recording what it hears in bounded memory."""
+
+import math
+import os
+import time
+from collections.abc import Generator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxhekm.support import MAX_SAMPLES, DeviceError, InputError, replacing
+from fxhekm_hil.device.device import Device
+from fxhekm_hil.wire.protocol import FULL_SCALE, Status
+
+FORMAT = 1
+INTERVAL_S = 0.25
+GLIMPSE_SAMPLES = 256
+QUIETEST_DB = -120.0
+PAUSE_S = 0.005
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Levels are rms without the offset, in dB of full scale. They and `gate_rate` cover the time since the last."""
+
+    seconds: float  # of the device's samples, since the watch began
+    error_db: float
+    reference_db: float | None  # these two are from a glimpse of the interval; None without a capture
+    output_db: float | None
+    gate_rate: float
+    status: Status
+
+
+class Recording:
+    """Keeps the first `seconds` worth of samples that arrive. Where the link is too slow they come in bursts."""
+
+    def __init__(self, seconds: float, sample_rate: float) -> None:
+        if not 1 <= seconds * sample_rate <= MAX_SAMPLES:
+            raise InputError(
+                f"A recording should last from one sample to {MAX_SAMPLES // sample_rate:g} s, not {seconds:g} s."
+            )
+        self.sample_rate, self.samples, self.gaps = sample_rate, 0, 0
+        self._rows = np.zeros((round(seconds * sample_rate), 3), np.int16)
+        self._numbers = np.zeros(len(self._rows), np.int64)
+
+    @property
+    def room(self) -> int:
+        """Samples that it will still take."""
+        return len(self._rows) - self.samples
+
+    def add(self, first: int, rows: NDArray[np.int16]) -> None:
+        """Take rows of x, y and e that begin at the device's sample number `first`."""
+        at, count = self.samples, min(len(rows), self.room)
+        self.gaps += bool(at and count and first != self._numbers[at - 1] + 1)
+        self._rows[at : at + count], self._numbers[at : at + count] = rows[:count], np.arange(first, first + count)
+        self.samples += count
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an .npz file: `x`, `y` and `e` with full scale at 1, each `sample`'s number, and `sample_rate`."""
+        x, y, e = self._rows[: self.samples].T / np.float32(FULL_SCALE)
+        numbers = self._numbers[: self.samples]
+        with replacing(Path(path)) as scratch, scratch.open("wb") as file:
+            np.savez(file, format=FORMAT, sample_rate=self.sample_rate, sample=numbers, x=x, y=y, e=e)
+
+
+def monitor(
+    device: Device, seconds: float | None = None, *, start: bool = False, recording: Recording | None = None
+) -> Generator[Reading, None, None]:
+    """Yield a few readings a second, for `seconds` of the device's time, or until it stops.
+
+    A device that is in live mode is not disturbed. With `start`, any other is started, and stopped afterwards.
+    """
+    if seconds is not None and not 1 <= seconds * device.info.sample_rate < 2**32:
+        raise InputError(f"{seconds:g} s is no time to watch for. Leave it out to watch until interrupted.")
+    count = round(seconds * device.info.sample_rate) if seconds else 0
+    if recording:
+        device.need("capture")
+    status = device.status()
+    starting = status.mode != "live"
+    if starting and not start:
+        raise DeviceError(f"{device} is not in live mode ({status.mode}). Pass --start to start it.")
+    tap = _Tap(device, recording)
+    before, first = (None, 0) if starting else (status, status.samples)
+    try:
+        if starting:
+            device.start("live", count, capture=recording.room if recording else 0)
+            tap.open = recording is not None
+        while True:
+            rows, status = tap.listen(time.monotonic() + INTERVAL_S), device.status()
+            over = status.mode != "live" or 0 < count <= status.samples - first
+            if over:
+                tap.drain(status.samples)
+            yield _reading(status, before, rows, (status.samples - first) / device.info.sample_rate)
+            if over:
+                return
+            before = status
+    finally:
+        if starting:
+            with suppress(DeviceError):
+                device.stop()
+
+
+class _Tap:
+    """The device's capture: unbroken for as long as a recording wants it, and otherwise one glimpse an interval."""
+
+    def __init__(self, device: Device, recording: Recording | None) -> None:
+        self.open = False
+        self._device, self._recording, self._next = device, recording, 0
+
+    def listen(self, until: float) -> NDArray[np.int16]:
+        blocks = [np.zeros((0, 3), np.int16)]
+        while "capture" in self._device.info.capabilities and time.monotonic() < until:
+            if not self.open:
+                wanted = self._recording.room if self._recording else 0
+                if len(blocks) > 1 and not (wanted and len(blocks[-1])):
+                    break
+                self._next = self._device.capture(wanted or GLIMPSE_SAMPLES)
+            blocks.append(self._fetch())
+        time.sleep(max(until - time.monotonic(), 0))
+        return np.concatenate(blocks)
+
+    def drain(self, end: int) -> None:
+        """Collect what the device captured before sample `end`."""
+        while self._recording and self._recording.room and self.open and self._next < end:
+            self._fetch()
+
+    def _fetch(self) -> NDArray[np.int16]:
+        rows, self.open = self._device.fetch()
+        if self._recording:
+            self._recording.add(self._next, rows)
+        self._next += len(rows)
+        if self.open and not len(rows):
+            time.sleep(PAUSE_S)
+        return rows
+
+
+def _reading(status: Status, before: Status | None, rows: NDArray[np.int16], seconds: float) -> Reading:
+    x, y = (_decibels(float(rows[:, k].std()) / FULL_SCALE) if len(rows) > 1 else None for k in (0, 1))
+    gated, samples = (before.gated, before.samples) if before else (0, 0)
+    gate_rate = (status.gated - gated) % 2**32 / max(status.samples - samples, 1)
+    return Reading(seconds, _decibels(status.error_rms(before)), x, y, gate_rate, status)
+
+
+def _decibels(level: float) -> float:
+    return max(20 * math.log10(level), QUIETEST_DB) if level else QUIETEST_DB

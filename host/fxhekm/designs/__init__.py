@@ -1,0 +1,1 @@
+"""The design file: its keys, their checks, and writing one back."""

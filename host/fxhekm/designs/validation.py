@@ -1,0 +1,149 @@
+"""Checking a design's values, and saying what is wrong with them in the file's own terms."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from fxhekm.boards.description import board_names
+from fxhekm.control.rules import RULES
+from fxhekm.designs import schema
+from fxhekm.support.errors import InputError, suggest
+
+MAX_PROBLEMS = 8
+MAX_POWER = 100  # |e|^p leaves float64's range soon after
+
+_TABLES: dict[str, type[BaseModel]] = {
+    "": schema.DesignTables,
+    "plant": schema.PlantTable,
+    "converters": schema.Converters,
+    "changes": schema.Change,
+    "duct": schema.Duct,
+    "noise": schema.NoiseTable,
+    "controller": schema.ControllerTable,
+    "target": schema.TargetTable,
+    "require": schema.RequireTable,
+    "<file>": schema.FileTable,
+    "<stable>": schema.StableNoise,
+    "<impulses>": schema.Impulses,
+    "<fan>": schema.FanNoise,
+}
+_SECTIONS = ("", "plant", "noise", "controller", "target", "require")
+_EXPECTED = {
+    "int_type": "should be a whole number",
+    "float_type": "should be a number",
+    "bool_type": "should be true or false",
+    "string_type": "should be text in quotes",
+    "list_type": "should be a list",
+    "model_type": "should be a table",
+    "finite_number": "should be a finite number",
+    "too_short": "should not be empty",
+    "string_too_short": "should not be empty",
+}
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+
+
+def validate(values: Mapping[str, Any], label: str) -> schema.DesignTables:
+    """The checked tables, or an `InputError` that lists what is wrong in the design called `label`."""
+    stored = values.get("format")
+    if isinstance(stored, int) and stored != schema.FORMAT:
+        remedy = "Upgrade fxhekm." if stored > schema.FORMAT else f"Write `format = {schema.FORMAT}`."
+        raise InputError(f"{label} has format {stored}, and this fxhekm reads format {schema.FORMAT}. {remedy}")
+    try:
+        tables = schema.DesignTables.model_validate(dict(values))
+        problems = [*_rule_problems(tables.controller), *_plant_problems(tables), *_conflicts(tables)]
+    except ValidationError as error:
+        # A misspelt key is also reported as missing; the misspelling is the one to mend.
+        details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+        problems = [_explain(detail) for detail in details[:MAX_PROBLEMS]]
+    if problems:
+        raise InputError(f"{label}: " + "\n  ".join(problems))
+    return tables
+
+
+def _explain(detail: ErrorDetails) -> str:
+    place, kind, value = detail["loc"], detail["type"], detail["input"]
+    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in place if p not in _TAGS).lstrip(".")
+    if kind == "extra_forbidden":
+        table = next((part for part in reversed(place[:-1]) if isinstance(part, str)), "")
+        return _unknown(key, str(place[-1]), list(_TABLES[table].model_fields))
+    if kind == "missing":
+        line = f"`format = {schema.FORMAT}` as the first line" if key == "format" else "it"
+        return f"{key} is missing. Add {line}; `fxhekm init` writes an example."
+    context = detail.get("ctx", {})
+    bound = next((f"should be {words} {context[name]:g}" for name, words in _BOUNDS.items() if name in context), None)
+    expected = bound or _EXPECTED.get(kind) or detail["msg"].removeprefix("Input ").removeprefix("String ")
+    advice = ""
+    if kind == "literal_error" and isinstance(value, str):
+        advice = " " + suggest(value, context["expected"].split("'")[1::2])
+    elif kind in ("int_type", "float_type", "bool_type") and isinstance(value, str):
+        advice = " Write it without quotes."
+    return f"{key} {expected}, but is {_shown(value)}.{advice}"
+
+
+_TAGS = ("<name>", "<numbers>", "<file>", "<stable>", "<impulses>", "<fan>")
+
+
+def _shown(value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _unknown(key: str, word: str, known: list[str]) -> str:
+    homes = [section for section in _SECTIONS if word in _TABLES[section].model_fields]
+    if homes:
+        return f"{key} is not a known key. Move it {f'under [{homes[0]}]' if homes[0] else 'above the first table'}."
+    return f"{key} is not a known key. {suggest(word, known)}"
+
+
+def _rule_problems(controller: schema.ControllerTable) -> Iterator[str]:
+    rule = RULES.get(controller.algorithm)
+    if rule is None:
+        yield f"controller.algorithm '{controller.algorithm}' is not known. {suggest(controller.algorithm, RULES)}"
+        return
+    for name, value in (controller.model_extra or {}).items():
+        key, limit = f"controller.{name}", MAX_POWER if name == "p" else schema.MAX_LEVEL**2
+        if name not in rule.values and any(name in other.values for other in RULES.values()):
+            yield f"{key} is not a parameter of {rule.name}, which has {', '.join(rule.values)}. Remove it."
+        elif name not in rule.values:
+            yield _unknown(key, name, [*rule.values, *schema.ControllerTable.model_fields])
+        elif isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < math.inf:
+            yield f"{key} should be a finite number, but is {_shown(value)}."
+        elif not 1 / limit**2 <= value <= limit:
+            yield f"{key} should be above 0 (from {1 / limit**2:g} to {limit:g}), but is {_shown(value)}."
+
+
+def _plant_problems(tables: schema.DesignTables) -> Iterator[str]:
+    plant, duct = tables.plant, tables.plant.duct
+    for path in ("primary", "secondary"):
+        if duct is None and getattr(plant, path) is None:
+            yield f"plant.{path} is missing. Name its impulse response; `fxhekm init` writes an example."
+    if duct and (plant.primary is not None or plant.secondary is not None):
+        yield "[plant] names measured paths, and also has [plant.duct], which models them. Delete one or the other."
+    if duct and not (duct.reference_m < duct.loudspeaker_m <= duct.error_m < duct.length_m):
+        yield "plant.duct should have reference_m < loudspeaker_m <= error_m < length_m. Measure each from the fan."
+    for key in ("reference", "disturbance"):
+        fan = getattr(tables.noise, key)
+        if isinstance(fan, schema.FanNoise) and fan.blade_hz > 0.4 * tables.sample_rate:
+            yield f"noise.{key}.blade_hz should be at most {0.4 * tables.sample_rate:g}. Raise sample_rate."
+
+
+def _conflicts(tables: schema.DesignTables) -> Iterator[str]:
+    noise, controller = tables.noise, tables.controller
+    if noise.seconds is not None and noise.samples is not None:
+        yield "noise.seconds and noise.samples are both set. Keep one."
+    if controller.delta is not None and controller.delta_db is not None:
+        yield "controller.delta and controller.delta_db are both set. Keep one."
+    if controller.whitening is not None and controller.whitening_taps not in (None, len(controller.whitening)):
+        yield "controller.whitening_taps is not the length of controller.whitening. Remove one of them."
+    if controller.whitening and not any(controller.whitening):
+        yield "controller.whitening is all zeros. Write [] to turn whitening off."
+    whitening = max(len(controller.whitening or ()), controller.whitening_taps or 0)
+    if controller.taps is not None and whitening >= controller.taps:
+        yield f"The whitening filter ({whitening} taps) must be shorter than controller.taps. Shorten it."
+    if (controller.dc_block_hz or 0) > tables.sample_rate / 20:
+        yield f"controller.dc_block_hz should be at most {tables.sample_rate / 20:g}, a twentieth of the sample rate."
+    if tables.target.board not in (boards := board_names()):
+        yield f"target.board '{tables.target.board}' is not known. {suggest(tables.target.board, boards)}"

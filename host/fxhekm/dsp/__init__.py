@@ -1,0 +1,1 @@
+"""Filters, spectra, Wiener solutions and metrics: arrays in, arrays out."""

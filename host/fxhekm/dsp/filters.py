@@ -1,0 +1,39 @@
+"""The filtering that everything else builds on."""
+
+import math
+
+import numpy as np
+from scipy import signal
+
+from fxhekm.support.arrays import Floats
+
+DIRECT_TAPS = 48  # above this the FFT is quicker
+
+
+def fir(taps: Floats, samples: Floats) -> Floats:
+    """`samples` through the filter `taps`, from rest, at the same length."""
+    convolve = np.convolve if min(len(taps), len(samples)) <= DIRECT_TAPS else signal.oaconvolve
+    return np.asarray(convolve(samples, taps)[: len(samples)])
+
+
+def correlate(later: Floats, earlier: Floats, lags: int) -> Floats:
+    """Σ later[n + k] earlier[n], for k from 0 to `lags` - 1."""
+    size = 1 << (len(later) + lags).bit_length()
+    spectrum = np.fft.rfft(later, size) * np.fft.rfft(earlier, size).conj()
+    return np.fft.irfft(spectrum, size)[:lags]
+
+
+def peak(samples: Floats) -> float:
+    """The largest absolute value."""
+    return float(max(samples.max(initial=0.0), -samples.min(initial=0.0)))
+
+
+def rms(samples: Floats) -> float:
+    """The root of the mean square."""
+    return math.sqrt(float(np.mean(np.square(samples))))
+
+
+def energy_length(taps: Floats, fraction: float) -> int:
+    """How many leading taps hold `fraction` of the energy."""
+    energy = np.cumsum(np.square(taps))
+    return min(int(np.searchsorted(energy, fraction * energy[-1])) + 1, len(taps))

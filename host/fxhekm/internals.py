@@ -1,0 +1,43 @@
+"""What fxhekm_codegen, fxhekm_hil and the commands take from this package beyond its public names. It may change."""
+
+from fxhekm.core.host_build import COUNTERS, Core, Trace
+from fxhekm.core.numbers import ARRAYS, CORE_VERSION, PARAMS, CoreData
+from fxhekm.designs.schema import Converters
+from fxhekm.designs.writer import check_destination, save_design
+from fxhekm.dsp import metrics
+from fxhekm.dsp.filters import fir, peak, rms
+from fxhekm.dsp.path_fit import HELD_OUT, PathFit, fit_path
+from fxhekm.plant.live_plant import Rig
+from fxhekm.plant.scenario import Noise
+from fxhekm.runs.listening import wav_pair
+from fxhekm.runs.simulation import LOUDER_DB
+from fxhekm.setups.deadline import check_deadline
+from fxhekm.setups.preparation import DesignLike
+from fxhekm.sweeps import MAX_POINTS
+
+__all__ = [
+    "ARRAYS",
+    "CORE_VERSION",
+    "COUNTERS",
+    "HELD_OUT",
+    "LOUDER_DB",
+    "MAX_POINTS",
+    "PARAMS",
+    "Converters",
+    "Core",
+    "CoreData",
+    "DesignLike",
+    "Noise",
+    "PathFit",
+    "Rig",
+    "Trace",
+    "check_deadline",
+    "check_destination",
+    "fir",
+    "fit_path",
+    "metrics",
+    "peak",
+    "rms",
+    "save_design",
+    "wav_pair",
+]

@@ -1,0 +1,1 @@
+"""Tables of numbers, from text or a worksheet, whatever their dialect."""

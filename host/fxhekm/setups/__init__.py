@@ -1,0 +1,1 @@
+"""From a design and its plant to a controller with nothing left open."""

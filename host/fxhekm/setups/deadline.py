@@ -1,0 +1,36 @@
+"""Whether a prepared design is quick enough for its board."""
+
+from fxhekm.core.board_load import Load, load_on
+from fxhekm.core.cycle_costs import shape_of
+from fxhekm.setups.preparation import Setup
+from fxhekm.support.errors import InputError
+
+
+def load_of(setup: Setup) -> Load | None:
+    """The load of a prepared design on the board that it names, or None where it cannot be modelled."""
+    return load_on(setup.design.tables.target.board, shape_of(setup.controller, setup.arithmetic))
+
+
+def check_deadline(setup: Setup) -> Load | None:
+    """`load_of`, but raises `InputError` for a design that its board is too slow for."""
+    load = load_of(setup)
+    if load is None or load.cycles <= load.deadline_cycles:
+        return load
+    shape = shape_of(setup.controller, setup.arithmetic)
+    remedies = [
+        remedy
+        for remedy, applies in (
+            ("lower controller.taps", load.most_taps),
+            ("shorten controller.secondary_taps", shape.secondary_taps > 16),
+            ("turn controller.delay_compensation off", shape.delay_compensation),
+            ("drop controller.whitening", shape.whitening_taps),
+            ('set controller.arithmetic = "fixed"', shape.arithmetic != "fixed"),
+        )
+        if applies
+    ]
+    fit = f"At most {load.most_taps} taps would fit" if load.most_taps else "No number of taps would fit"
+    raise InputError(
+        f"The design misses its deadline on {load.board}: with {shape.taps} taps, a sample takes {load.cycles:,} "
+        f"modelled cycles, and {shape.sample_rate:g} Hz allows {load.deadline_cycles:,}. {fit}. "
+        f"Lower sample_rate{''.join(f', or {remedy}' for remedy in remedies)}."
+    )

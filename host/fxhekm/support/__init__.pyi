@@ -1,0 +1,35 @@
+from .arrays import Floats, Samples
+from .compiler import WARNINGS, compile_for_host, host_compiler, run_tool
+from .errors import DeviceError, FxhekmError, InputError, ToolchainError, suggest
+from .files import MANIFEST, MANIFEST_FORMAT, check_unedited, replacing, write_file, write_generated
+from .limits import MAX_SAMPLES
+from .locations import EXAMPLES, FIRMWARE, cache_folder
+from .plots import GUIDE, block_means, line_style, new_figure
+
+__all__ = [
+    "EXAMPLES",
+    "FIRMWARE",
+    "GUIDE",
+    "MANIFEST",
+    "MANIFEST_FORMAT",
+    "MAX_SAMPLES",
+    "WARNINGS",
+    "DeviceError",
+    "Floats",
+    "FxhekmError",
+    "InputError",
+    "Samples",
+    "ToolchainError",
+    "block_means",
+    "cache_folder",
+    "check_unedited",
+    "compile_for_host",
+    "host_compiler",
+    "line_style",
+    "new_figure",
+    "replacing",
+    "run_tool",
+    "suggest",
+    "write_file",
+    "write_generated",
+]

@@ -1,0 +1,124 @@
+"""The predicted load against the cycle model, and the budgets that the core is held to."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from core.shapes import setup_of
+from firmware.core.runners import EmulatedRunner
+from fxhekm import InputError
+from fxhekm.core.board_load import most_taps, predicted_load
+from fxhekm.core.cycle_costs import Shape, core_cycles, shape_of
+from fxhekm.setups.deadline import check_deadline, load_of
+from fxhekm_codegen import build
+from fxhekm_hil import run_hil
+from fxhekm_hil.cycles import measure_core
+
+NUCLEO = "nucleo-f429zi"
+TARGETS = [("cortex-m4", "fixed"), ("cortex-m4", "float32"), ("cortex-m0plus", "fixed")]
+# The rate; the taps of the weights, secondary, primary, feedback and whitening; delay compensation.
+SHAPES = [
+    (8000, 16, 7, 0, 0, 0, False),
+    (8000, 16, 200, 64, 0, 0, False),  # the probes fill the tick
+    (4000, 99, 47, 400, 61, 0, False),
+    (4000, 400, 130, 20, 0, 0, True),
+    (8000, 75, 20, 0, 9, 31, True),
+]
+
+
+@pytest.mark.parametrize("lengths", SHAPES)
+@pytest.mark.parametrize(("cpu", "arithmetic"), TARGETS)
+def test_the_formula_lies_just_above_the_cycle_model(cpu, arithmetic, lengths, compiler):
+    setup = setup_of(arithmetic, *lengths)
+    measured = measure_core(setup, cpu, compiler, ticks=4).worst_cycles
+    assert measured <= core_cycles(cpu, shape_of(setup.controller, arithmetic)) <= 1.06 * measured + 100
+
+
+@pytest.mark.parametrize("arithmetic", ["fixed", "float32"])
+def test_the_output_takes_the_same_few_cycles_at_any_length(arithmetic, compiler):
+    short, long = (setup_of(arithmetic, 4000, n, n, n, n, n // 4, True) for n in (8, 200))
+    cycles = [measure_core(setup, compiler=compiler, ticks=1).output_cycles for setup in (short, long)]
+    assert cycles[0] == cycles[1] <= 60
+
+
+@pytest.fixture
+def interrupt_cycles(emulator, monkeypatch):
+    """Receives the cycles of every interrupt on an emulated NUCLEO, from before its entry to after its exit."""
+    from fxhekm_hil.ports.emulators.cortex_m import Processor
+
+    enter, execute, starts, cycles = Processor.interrupt, Processor.execute, [], []
+
+    def timed_enter(self, *arguments):
+        starts.append(self.clock.now)
+        enter(self, *arguments)
+
+    def timed_execute(self, deadline):
+        execute(self, deadline)
+        if len(self.handling) < len(starts):
+            cycles.append(self.clock.now - starts.pop())
+
+    monkeypatch.setattr(Processor, "interrupt", timed_enter)
+    monkeypatch.setattr(Processor, "execute", timed_execute)
+    return cycles
+
+
+@pytest.mark.parametrize(("arithmetic", "taps"), [("fixed", 256), ("float32", 128)])
+def test_the_whole_image_takes_at_most_70_per_cent_at_48_khz(arithmetic, taps, compiler, interrupt_cycles):
+    setup = setup_of(arithmetic, 48000, taps, taps, taps, samples=6500)  # two passes of the upkeep
+    load, result = load_of(setup), run_hil(setup, "emulator", "live", firmware=build(setup, compiler=compiler))
+    worst = max(interrupt_cycles)
+    assert result.passed
+    assert len(interrupt_cycles) >= result.samples == 6500
+    assert worst <= load.cycles <= min(1.06 * worst, 0.7 * load.period_cycles)
+    # The board's own count starts before the ADC converts, and ends a little before the interrupt does.
+    assert 0 < worst + load.period_cycles - load.deadline_cycles - result.status.worst_cycles < 100
+
+
+# The floor is a cycle for each word loaded or stored, and for each multiply or float add.
+@pytest.mark.parametrize(("kind", "update_floor", "path_floor"), [("q", 5, 0.75), ("f32", 8, 2.5)])
+def test_the_inner_loops_are_near_their_floors(kind, update_floor, path_floor, compiler):
+    run = EmulatedRunner(kind, "cortex-m4", compiler)
+    run.program.start_counting()
+    sample, word = (np.int16, np.int32) if kind == "q" else (np.float32, np.float32)
+
+    def cycles(count):
+        first, second = np.zeros((2, count + 4), sample)
+        run("update", np.zeros(count, word), first, second, np.ones(1, word), count, np.zeros(1, np.uint32))
+        update = run.program.cost.cycles
+        run("four_sums", np.zeros(8, word), first, second, count)
+        return np.array([update, run.program.cost.cycles / 4])
+
+    update, path = (cycles(512) - cycles(256)) / 256
+    assert update_floor <= update <= 1.11 * update_floor
+    assert path_floor <= path <= path_floor + 0.25
+
+
+def test_an_rp2040_has_time_to_spare_for_128_taps_at_8_khz(compiler):
+    cost = measure_core(setup_of("fixed", 8000, 128, 128, 128), "cortex-m0plus", compiler, ticks=2)
+    assert cost.worst_cycles <= 0.5 * 125e6 / 8000  # which leaves a fifth of the period for the interrupt
+
+
+def test_a_late_design_is_refused_with_the_taps_that_would_fit():
+    fitting = load_of(setup_of("fixed", 48000, 900, 64, 64)).most_taps
+    assert check_deadline(setup_of("fixed", 48000, fitting, 64, 64)).most_taps == fitting
+    with pytest.raises(InputError, match=f"At most {fitting} taps would fit.*controller.taps"):
+        check_deadline(setup_of("fixed", 48000, fitting + 1, 64, 64))
+
+
+def test_a_design_that_no_length_can_save_names_what_else_to_cut():
+    with pytest.raises(InputError, match=r"No number of taps would fit.*secondary_taps.*compensation.*fixed"):
+        check_deadline(setup_of("float32", 96000, 8, 600, 8, compensation=True))
+
+
+def test_a_budget_allows_fewer_taps():
+    shape = Shape("fixed", 16000, 1, 256, 256, 0, 32, True)
+    taps = most_taps(NUCLEO, shape, 0.5)
+    loads = [predicted_load(NUCLEO, replace(shape, taps=n)) for n in (taps, taps + 1)]
+    assert loads[0] <= 0.5 < loads[1]
+
+
+def test_what_has_no_model_has_no_load():
+    assert check_deadline(setup_of("float64", 96000, 900, 64, 64)) is None
+    with pytest.raises(InputError, match=NUCLEO):
+        predicted_load("nucleo-f429", Shape("fixed", 8000, 8, 8, 8, 0, 0, False))

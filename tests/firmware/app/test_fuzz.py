@@ -1,0 +1,17 @@
+"""A short, seeded run of the fuzzer. fuzz.py makes longer ones."""
+
+import re
+import shutil
+
+import pytest
+
+from firmware.app import fuzz
+
+
+@pytest.mark.parametrize("arithmetic", ["fixed", "float32"])
+def test_no_input_breaks_the_firmware(require, tmp_path, arithmetic):
+    require(shutil.which("clang"), "clang")
+    fuzz.build(arithmetic, tmp_path, optimise="-O0")
+    done = fuzz.run(tmp_path, "-seed=1", "-runs=3000", capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stderr[-4000:]
+    assert int(re.findall(r"cov: (\d+)", done.stderr)[-1]) > 600  # it got well past the CRC
