@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigvalsh, toeplitz
 
-from fxhekm.designs.schema import StableNoise
+from fxhekm.designs.values import StableNoise
 from fxhekm.dsp.filters import correlate, fir, rms
 from fxhekm.dsp.step_bound import step_bound
 from fxhekm.dsp.wiener import wiener_filter

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 import fxhekm
 from fxhekm.designs import schema
+from fxhekm.designs.controller_table import ControllerTable
+from fxhekm.designs.values import FileTable
 from fxhekm.support.locations import EXAMPLES
 from small_duct import small_duct
 
@@ -65,7 +67,7 @@ def _keys(table, prefix=""):
 
 
 KEYS = [
-    *_keys(schema.ControllerTable, "controller."),
+    *_keys(ControllerTable, "controller."),
     *_keys(schema.Converters, "plant.converters."),
     *(f"controller.{name}" for name in ("rho", "eta", "alpha", "p", "zeta")),
     *("noise.peak", "noise.sensor_std", "plant.loudspeaker_limit", "plant.feedback", "sample_rate"),
@@ -102,5 +104,5 @@ def test_an_unmet_pass_mark_is_status_1(cli, tmp_path):
 def test_every_key_is_documented():
     page = (Path(__file__).parents[2] / "docs" / "design-file.md").read_text(encoding="utf-8")
     tables = [t for t in vars(schema).values() if isinstance(t, type) and issubclass(t, schema.Table)]
-    keys = {key for table in tables if table is not schema.FileTable for key in table.model_fields}
+    keys = {key for table in tables if table is not FileTable for key in table.model_fields}
     assert keys - set(re.findall(r"\w+", page)) == set()

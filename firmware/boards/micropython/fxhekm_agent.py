@@ -7,7 +7,6 @@ from binascii import crc32
 
 import fxhekm_coeffs as coeffs
 from fxhekm_controller import Controller
-
 from micropython import const, kbd_intr
 
 _PROTOCOL = const(1)

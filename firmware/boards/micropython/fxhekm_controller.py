@@ -19,11 +19,10 @@ import sys
 from array import array
 
 import fxhekm_step
+import micropython
 from fxhekm_kernels import convolve, leak, saturate, spread, update_weights, weigh
 from fxhekm_step import follow, set_gain, tick
 from fxhekm_supervisor import supervise
-
-import micropython
 from micropython import const
 
 CORE_VERSION = 1

@@ -8,10 +8,9 @@ Bias both microphones to half of 3.3 V, and low-pass filter the PWM before the a
 import time
 
 import fxhekm_coeffs
+import micropython
 from fxhekm_controller import Controller
 from machine import ADC, PWM, Pin, Timer
-
-import micropython
 
 REFERENCE_PIN = 26
 ERROR_PIN = 27

@@ -120,9 +120,13 @@ def board_names() -> list[str]:
     return sorted(path.parent.name for path in FIRMWARE.glob("boards/*/board.toml"))
 
 
-@cache
 def load_board(name: str) -> Board:
     """Read the description of the board called `name`."""
+    return _read(name)
+
+
+@cache
+def _read(name: str) -> Board:
     if name not in board_names():
         raise InputError(f"The board '{name}' is not known. {suggest(name, board_names())}")
     file = FIRMWARE / "boards" / name / "board.toml"

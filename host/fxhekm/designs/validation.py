@@ -10,6 +10,9 @@ from pydantic_core import ErrorDetails
 from fxhekm.boards.description import board_names
 from fxhekm.control.rules import RULES
 from fxhekm.designs import schema
+from fxhekm.designs.controller_table import ControllerTable
+from fxhekm.designs.target_table import TargetTable
+from fxhekm.designs.values import MAX_LEVEL, FanNoise, FileTable, Impulses, StableNoise
 from fxhekm.support.errors import InputError, suggest
 
 MAX_PROBLEMS = 8
@@ -22,13 +25,13 @@ _TABLES: dict[str, type[BaseModel]] = {
     "changes": schema.Change,
     "duct": schema.Duct,
     "noise": schema.NoiseTable,
-    "controller": schema.ControllerTable,
-    "target": schema.TargetTable,
+    "controller": ControllerTable,
+    "target": TargetTable,
     "require": schema.RequireTable,
-    "<file>": schema.FileTable,
-    "<stable>": schema.StableNoise,
-    "<impulses>": schema.Impulses,
-    "<fan>": schema.FanNoise,
+    "<file>": FileTable,
+    "<stable>": StableNoise,
+    "<impulses>": Impulses,
+    "<fan>": FanNoise,
 }
 _SECTIONS = ("", "plant", "noise", "controller", "target", "require")
 _EXPECTED = {
@@ -98,17 +101,17 @@ def _unknown(key: str, word: str, known: list[str]) -> str:
     return f"{key} is not a known key. {suggest(word, known)}"
 
 
-def _rule_problems(controller: schema.ControllerTable) -> Iterator[str]:
+def _rule_problems(controller: ControllerTable) -> Iterator[str]:
     rule = RULES.get(controller.algorithm)
     if rule is None:
         yield f"controller.algorithm '{controller.algorithm}' is not known. {suggest(controller.algorithm, RULES)}"
         return
     for name, value in (controller.model_extra or {}).items():
-        key, limit = f"controller.{name}", MAX_POWER if name == "p" else schema.MAX_LEVEL**2
+        key, limit = f"controller.{name}", MAX_POWER if name == "p" else MAX_LEVEL**2
         if name not in rule.values and any(name in other.values for other in RULES.values()):
             yield f"{key} is not a parameter of {rule.name}, which has {', '.join(rule.values)}. Remove it."
         elif name not in rule.values:
-            yield _unknown(key, name, [*rule.values, *schema.ControllerTable.model_fields])
+            yield _unknown(key, name, [*rule.values, *ControllerTable.model_fields])
         elif isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < math.inf:
             yield f"{key} should be a finite number, but is {_shown(value)}."
         elif not 1 / limit**2 <= value <= limit:
@@ -126,7 +129,7 @@ def _plant_problems(tables: schema.DesignTables) -> Iterator[str]:
         yield "plant.duct should have reference_m < loudspeaker_m <= error_m < length_m. Measure each from the fan."
     for key in ("reference", "disturbance"):
         fan = getattr(tables.noise, key)
-        if isinstance(fan, schema.FanNoise) and fan.blade_hz > 0.4 * tables.sample_rate:
+        if isinstance(fan, FanNoise) and fan.blade_hz > 0.4 * tables.sample_rate:
             yield f"noise.{key}.blade_hz should be at most {0.4 * tables.sample_rate:g}. Raise sample_rate."
 
 

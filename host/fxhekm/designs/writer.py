@@ -10,8 +10,8 @@ from typing import Any
 import tomlkit
 from tomlkit import items
 
+from fxhekm.designs.controller_table import KEYWORDS
 from fxhekm.designs.design import Design, load_design
-from fxhekm.designs.schema import KEYWORDS
 from fxhekm.readers import resolve_path
 from fxhekm.support.errors import InputError
 from fxhekm.support.files import check_unedited, write_generated

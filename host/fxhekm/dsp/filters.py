@@ -5,13 +5,22 @@ import math
 import numpy as np
 from scipy import signal
 
+from fxhekm.dsp.channels import columns, plain, summed
 from fxhekm.support.arrays import Floats
 
 DIRECT_TAPS = 48  # above this the FFT is quicker
 
 
 def fir(taps: Floats, samples: Floats) -> Floats:
-    """`samples` through the filter `taps`, from rest, at the same length."""
+    """`samples` through a filter or a matrix of them, from rest, at the same length. One filter serves each channel."""
+    if taps.ndim > 1:
+        outputs = np.zeros((len(samples), taps.shape[1]))
+        for output, row in zip(outputs.T, taps.transpose(1, 2, 0), strict=True):
+            for path, source in zip(row, columns(samples).T, strict=True):
+                output += fir(path, source)
+        return plain(outputs)
+    if samples.ndim > 1:
+        return np.apply_along_axis(lambda channel: fir(taps, channel), 0, samples)
     convolve = np.convolve if min(len(taps), len(samples)) <= DIRECT_TAPS else signal.oaconvolve
     return np.asarray(convolve(samples, taps)[: len(samples)])
 
@@ -35,5 +44,5 @@ def rms(samples: Floats) -> float:
 
 def energy_length(taps: Floats, fraction: float) -> int:
     """How many leading taps hold `fraction` of the energy."""
-    energy = np.cumsum(np.square(taps))
+    energy = np.cumsum(summed(np.square(taps)))
     return min(int(np.searchsorted(energy, fraction * energy[-1])) + 1, len(taps))

@@ -1,8 +1,12 @@
 """Least-squares filters: the best fixed controller, and the filter that whitens its input."""
 
+import math
+
 import numpy as np
+from scipy import fft
 from scipy.linalg import solve_toeplitz
 
+from fxhekm.dsp.channels import columns, matrix, padded, plain
 from fxhekm.dsp.filters import correlate, fir, rms
 from fxhekm.support.arrays import Floats
 
@@ -29,6 +33,68 @@ def wiener_residual(source: Floats, target: Floats, taps: int) -> Floats:
             break
         residual = residual - explained * (explained @ residual) / (explained @ explained)
     return residual
+
+
+def wiener_controller(x: Floats, d: Floats, secondary: Floats, taps: int, regularisation: float = 1e-7) -> Floats:
+    """The filters from the references `x` to the loudspeakers that best cancel `d` through `secondary`.
+
+    `regularisation` is the penalty on effort, beside the mean power of the filtered references at equal levels.
+    """
+    if x.ndim == d.ndim == secondary.ndim == 1:
+        return wiener_filter(fir(secondary, x), d, taps, regularisation)
+    paths, levels = matrix(secondary), np.sqrt(np.mean(np.square(columns(x)), axis=0))
+    levels[levels == 0] = 1
+    reach = taps + len(paths)
+    size, long = fft.next_fast_len(2 * (reach + len(paths))), fft.next_fast_len(len(x) + reach, real=True)
+    references = fft.rfft(columns(x) / levels, long, axis=0)
+
+    def with_references(spectra: Floats) -> Floats:
+        """[frequency, channel, reference]: the cross-spectra of the lags that matter."""
+        lags = np.zeros((size, spectra.shape[1], len(levels)))
+        for channel, spectrum in enumerate(spectra.T):
+            both = fft.irfft(spectrum[:, None] * references.conj(), long, axis=0)
+            lags[:reach, channel], lags[1 - reach :, channel] = both[:reach], both[long + 1 - reach :]
+        return np.asarray(fft.rfft(lags, axis=0))
+
+    responses, shape = fft.rfft(paths, size, axis=0), (paths.shape[2], len(levels))
+    auto = np.einsum("fmk,fml,fij->fkjli", responses.conj(), responses, with_references(references), optimize=True)
+    auto = fft.irfft(auto, size, axis=0)[:taps].reshape(taps, math.prod(shape), -1)
+    cross = np.einsum("fmk,fmj->fkj", responses.conj(), with_references(fft.rfft(columns(d), long, axis=0)))
+    auto[0] += np.eye(math.prod(shape)) * (regularisation * auto[0].diagonal().mean() + 1e-300)
+    weights = _solve_block_toeplitz(auto, fft.irfft(cross, size, axis=0)[:taps].reshape(taps, -1))
+    return plain(np.asarray(weights.reshape(taps, *shape) / levels))
+
+
+def _solve_block_toeplitz(blocks: Floats, right: Floats) -> Floats:
+    """Whittle's form of Levinson's recursion, for the symmetric matrix whose first column of blocks is `blocks`."""
+    count, size = right.shape
+    row = blocks[::-1].transpose(1, 0, 2).reshape(size, -1)  # the last row of blocks
+    forward, backward, solution = np.zeros((count * size, size)), np.zeros((count * size, size)), np.zeros(right.size)
+    forward[:size] = backward[-size:] = np.eye(size)
+    forward_error, backward_error = blocks[0], blocks[0]
+    for order in range(count):
+        known, end = order * size, (order + 1) * size
+        reach = row[:, -end:-size]
+        if order:
+            gap = reach @ forward[:known]
+            ahead, behind = np.linalg.solve(backward_error, gap), np.linalg.solve(forward_error, gap.T)
+            forward[:end], backward[-end:] = (
+                forward[:end] - backward[-end:] @ ahead,
+                backward[-end:] - forward[:end] @ behind,
+            )
+            forward_error, backward_error = forward_error - gap.T @ ahead, backward_error - gap @ behind
+        solution[:end] += backward[-end:] @ np.linalg.solve(backward_error, right[order] - reach @ solution[:known])
+    return solution.reshape(count, size)
+
+
+def controller_residual(x: Floats, d: Floats, secondary: Floats, taps: int, regularisation: float = 1e-7) -> Floats:
+    """What `wiener_controller` leaves of `d`."""
+    return d - fir(secondary, fir(wiener_controller(x, d, secondary, taps, regularisation), x))
+
+
+def own_past(d: Floats) -> Floats:
+    """The reference of a feedback controller: the noise, a sample late."""
+    return padded(d, 1)[:-1]
 
 
 def whitening_filter(samples: Floats, taps: int, depth_db: float) -> Floats:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import signal
 
-from fxhekm.designs.schema import FanNoise
+from fxhekm.designs.values import FanNoise
 from fxhekm.dsp.filters import rms
 from fxhekm.support.arrays import Floats
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from fxhekm.designs import schema
+from fxhekm.designs.controller_table import KEYWORDS
 from fxhekm.designs.design import Design
-from fxhekm.designs.schema import KEYWORDS
+from fxhekm.designs.values import MAX_LEVEL, FanNoise, Generated, Impulses, StableNoise
 from fxhekm.dsp.filters import fir, peak
 from fxhekm.plant.duct import duct_paths
 from fxhekm.plant.noises import fan_noise, stable_noise
@@ -27,7 +28,7 @@ PAPER_SAMPLES = 5000
 RUN_BYTES_PER_SAMPLE = 140  # a simulation holds about 110, and the system needs some too
 _NO_PATH = np.zeros(0)
 
-Signal = Floats | schema.Generated
+Signal = Floats | Generated
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +96,11 @@ class Scenario:
         return Noise(x, d, v)
 
     def _draw(self, signal: Signal, rng: np.random.Generator, number: int) -> Floats:
-        if isinstance(signal, schema.StableNoise):
+        if isinstance(signal, StableNoise):
             return stable_noise(rng, self.samples, signal.alpha, signal.beta, signal.scale, signal.location)
-        if isinstance(signal, schema.Impulses):
+        if isinstance(signal, Impulses):
             return rng.normal(0, signal.std, self.samples) * (rng.random(self.samples) < signal.probability)
-        if isinstance(signal, schema.FanNoise):
+        if isinstance(signal, FanNoise):
             return fan_noise(rng, self.samples, signal, self.sample_rate)
         return np.resize(np.roll(signal, -int(rng.integers(len(signal)))) if number else signal, self.samples)
 
@@ -167,7 +168,7 @@ def _source(design: Design, key: str, value: Any) -> Source | Floats | None:
 def _check_path(key: str, taps: Floats) -> None:
     if len(taps) > MAX_PATH_TAPS:
         raise InputError(f"{key} has {len(taps):,} taps, and the limit is {MAX_PATH_TAPS:,}. Shorten it.")
-    if not 1 / schema.MAX_LEVEL <= peak(taps) <= schema.MAX_LEVEL:
+    if not 1 / MAX_LEVEL <= peak(taps) <= MAX_LEVEL:
         size = f"peaks at {peak(taps):g}" if taps.any() else "is all zeros"
         raise InputError(f"{key} {size}, which no acoustic path does. Check the measurement and its units.")
 
@@ -207,7 +208,7 @@ def _check_memory(samples: int, sample_rate: float) -> None:
 
 
 def _signal(design: Design, key: str, value: Any, samples: int | None) -> Signal:
-    if isinstance(value, schema.Generated):
+    if isinstance(value, Generated):
         return value
     source = _source(design, key, value)
     if not isinstance(source, Source):
@@ -216,7 +217,7 @@ def _signal(design: Design, key: str, value: Any, samples: int | None) -> Signal
         recording = load_recording(source, design.sample_rate, samples)
     except InputError as error:
         raise InputError(f"{key}: {error}") from error
-    if (largest := peak(recording)) > schema.MAX_LEVEL or 0 < largest < 1 / schema.MAX_LEVEL:
+    if (largest := peak(recording)) > MAX_LEVEL or 0 < largest < 1 / MAX_LEVEL:
         raise InputError(f"{key} peaks at {largest:g}, which no recording does. Check the file and its units.")
     if samples and len(recording) < samples:
         log.info("%s lasts %.3g s, and is repeated to fill the run.", key, len(recording) / design.sample_rate)

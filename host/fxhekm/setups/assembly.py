@@ -8,7 +8,8 @@ from fxhekm.control.controller import Controller, Ranges
 from fxhekm.control.rules import RULES
 from fxhekm.control.settings import OFF_DB, Settings
 from fxhekm.core.headroom import Optimum
-from fxhekm.designs.schema import Converters, StableNoise
+from fxhekm.designs.schema import Converters
+from fxhekm.designs.values import StableNoise
 from fxhekm.dsp.filters import energy_length, fir, peak
 from fxhekm.setups.workbench import Workbench
 from fxhekm.support.arrays import Floats

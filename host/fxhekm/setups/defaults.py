@@ -12,7 +12,8 @@ from fxhekm.control.rules import PUBLISHED_RMS, RULES, Rule
 from fxhekm.control.settings import Settings
 from fxhekm.core.board_load import predicted_load
 from fxhekm.core.cycle_costs import Shape
-from fxhekm.designs.schema import ControllerTable, StableNoise
+from fxhekm.designs.controller_table import ControllerTable
+from fxhekm.designs.values import StableNoise
 from fxhekm.dsp.filters import energy_length, fir, rms
 from fxhekm.dsp.wiener import whitening_filter
 from fxhekm.setups.workbench import Workbench

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from fxhekm.designs.schema import ControllerTable
+from fxhekm.designs.controller_table import ControllerTable
 from fxhekm.dsp.filters import energy_length, fir, rms
 from fxhekm.dsp.path_fit import PathFit, fit_path
 from fxhekm.plant.scenario import Scenario

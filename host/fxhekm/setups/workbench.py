@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fxhekm.core.headroom import Energies, Optimum
-from fxhekm.designs.schema import ControllerTable
+from fxhekm.designs.controller_table import ControllerTable
 from fxhekm.dsp.filters import energy_length
 from fxhekm.plant.scenario import Scenario, echo_path
 from fxhekm.setups.estimates import secondary_estimate
