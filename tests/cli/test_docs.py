@@ -9,7 +9,7 @@ import pytest
 from fxhekm_cli.main import COMMANDS
 from released.interface import PACKAGES, ROOT, flags
 
-PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))}
 WORDS = set(re.findall(r"[\w-]+", " ".join(PAGES.values())))
 
 
@@ -36,4 +36,4 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)$", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[ROOT / "README.md"]
+    assert page == ROOT / "README.md" or page.relative_to(ROOT).as_posix() in PAGES[ROOT / "README.md"]

@@ -28,7 +28,7 @@ def facts():
 
 
 def _python():
-    manual = " ".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/*.md"))
+    manual = " ".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/**/*.md"))
     documented = set(re.findall(r"`(?:\w+\.)?([a-z]\w*)[`(]", manual))
     for package in map(importlib.import_module, PACKAGES):
         for name in package.__all__:
