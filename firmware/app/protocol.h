@@ -1,4 +1,4 @@
-/* The numbers of the serial protocol. docs/protocol.md gives each request and reply. */
+/* The numbers of the serial protocol. docs/reference/protocol.md gives each request and reply. */
 #ifndef FXHEKM_PROTOCOL_H
 #define FXHEKM_PROTOCOL_H
 

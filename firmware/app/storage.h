@@ -1,4 +1,4 @@
-/* The saved calibration. Call these only while sampling is stopped. docs/protocol.md gives the format. */
+/* The saved calibration. Call these only while sampling is stopped. docs/reference/protocol.md gives the format. */
 #ifndef FXHEKM_STORAGE_H
 #define FXHEKM_STORAGE_H
 

@@ -1,4 +1,4 @@
-/* What the parts of the NUCLEO-F429ZI port share. docs/bring-up.md shows the pins. */
+/* What the parts of the NUCLEO-F429ZI port share. docs/boards/nucleo-f429zi.md shows the pins. */
 #ifndef F429_BOARD_H
 #define F429_BOARD_H
 

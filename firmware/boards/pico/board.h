@@ -1,4 +1,4 @@
-/* What the parts of the Raspberry Pi Pico port share. docs/targets.md shows the pins. */
+/* What the parts of the Raspberry Pi Pico port share. docs/boards/pico.md shows the pins. */
 #ifndef PICO_BOARD_H
 #define PICO_BOARD_H
 

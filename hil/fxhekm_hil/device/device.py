@@ -46,7 +46,7 @@ class Device(Session):
         self.close()
 
     def start(self, mode: str, samples: int = 0, *, capture: int = 0, level: float = 0.0, skip: int = 0) -> None:
-        """Start "lockstep", "selftest", "live" or "probe" from rest. docs/hil.md explains the arguments."""
+        """Start "lockstep", "selftest", "live" or "probe" from rest. docs/reference/python.md has the arguments."""
         if mode not in protocol.MODES[1:]:
             raise InputError(f"The mode '{mode}' is not known. {suggest(mode, protocol.MODES[1:])}")
         if not (0 <= level <= 1 and all(0 <= count < 2**32 for count in (samples, capture, skip))):

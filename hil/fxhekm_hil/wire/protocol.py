@@ -1,4 +1,4 @@
-"""The serial protocol's numbers, frames and replies. docs/protocol.md describes them; firmware/app is the other end."""
+"""The numbers, frames and replies of docs/reference/protocol.md. firmware/app is the other end."""
 
 import math
 import struct

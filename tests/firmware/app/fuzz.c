@@ -1,4 +1,5 @@
-/* A libFuzzer target: the whole application on a port that checks the guarantees in docs/protocol.md. fuzz.py builds it.
+/* A libFuzzer target: the application on a port that checks the guarantees in docs/reference/protocol.md.
+ * fuzz.py builds it.
  *
  * An input is a list of steps, each an operation byte, a length byte and that many bytes of data. Some operations add a
  * right CRC, or the fuzzer would never get past it. The framing and the CRC here share no code with the firmware's. */

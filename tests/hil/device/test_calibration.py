@@ -124,7 +124,7 @@ def test_a_power_cut_at_every_word_on_the_emulated_board(emulated):
 
 
 def record(built, core, *, version=1, generation=1, params=None):
-    """A saved calibration, made from docs/protocol.md alone."""
+    """A saved calibration, made from docs/reference/protocol.md alone."""
     words = np.array(list((core.params | (params or {})).values()), "<i4")
     parts = [words.tobytes(), *(array.tobytes() for array in core.arrays.values())]
     head = struct.pack("<2Q7I", int(built, 16), int(core.hash, 16), *map(len, parts))

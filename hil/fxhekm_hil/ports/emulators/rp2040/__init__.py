@@ -1,4 +1,4 @@
-"""The Raspberry Pi Pico in rp2040py, booting the image that would be flashed. docs/targets.md says what is modelled."""
+"""The Raspberry Pi Pico in rp2040py, booting the image that would be flashed. docs/boards/pico.md lists the models."""
 
 import os
 from pathlib import Path

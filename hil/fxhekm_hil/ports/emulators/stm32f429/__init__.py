@@ -1,4 +1,4 @@
-"""The NUCLEO-F429ZI, running the image that would be flashed. docs/firmware.md says what is modelled."""
+"""The NUCLEO-F429ZI, running the image that would be flashed. docs/boards/nucleo-f429zi.md says what is modelled."""
 
 import os
 from pathlib import Path
