@@ -150,7 +150,7 @@ def test_arrays_that_are_no_response(store, taps, refusal):
     assert "uneven" in refusal(store(H=np.column_stack([np.delete(np.arange(41), 9) / 8000, taps])))
     assert "index 3" in refusal(store(h=np.where(np.arange(40) == 3, np.nan, taps)))
     assert "zero" in refusal(store(h=0 * taps))
-    assert "3 dimensions" in refusal(store(h=np.ones((9, 2, 2))))
+    assert "4 dimensions" in refusal(store(h=np.ones((9, 2, 2, 2))))
     assert "several sample rates" in refusal(store(h=taps, fs=8000, rate=16000))
 
 

@@ -4,15 +4,17 @@ import logging
 import math
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fxhekm.readers import arta, audio, c_array, matlab, numpy_files, octave, rew
-from fxhekm.readers.measurement import Measurement, Source, choose_channel, parsing, spectrum_error
-from fxhekm.readers.tables.delimited import read_delimited
+from fxhekm.readers.measurement import Measurement, Reader, Source, choose_channel, parsing, spectrum_error
+from fxhekm.readers.tables.delimited import open_delimited
 from fxhekm.readers.tables.headings import unit_named
 from fxhekm.readers.tables.time_axis import SLOWEST_LIKELY_RATE
 from fxhekm.readers.text import decode_file, file_size, unreadable
@@ -34,30 +36,70 @@ _UNREAD = {
 def read_measurement(source: Source | str | Path) -> Measurement:
     """One channel of a file, as stored. What had to be assumed is logged, and kept in `warnings`."""
     source = source if isinstance(source, Source) else Source(Path(source))
-    stored = read_source(source)
-    if stored.peak == 0:
-        raise InputError(
-            f"{source.file}: all {len(stored.samples):,} samples are zero. "
-            "Check the channel, and that the microphone and the loudspeaker were on."
-        )
+    if source.channel == "all" or isinstance(source.channel, list | tuple):
+        raise InputError(f"{source.file}: `channel` is {source.channel!r}, but one channel is read here. Choose one.")
+    ((stored,),) = read_channels(source)
+    check_audible([stored], source)
     return stored
 
 
-def read_source(source: Source, needed: Callable[[float], int] | None = None) -> Measurement:
-    """As `read_measurement`, but silence is allowed. `needed` turns a rate into the most samples that are wanted."""
+def check_audible(channels: Sequence[Measurement], source: Source) -> None:
+    """Refuse channels that are all silent."""
+    if not any(stored.peak for stored in channels):
+        raise InputError(
+            f"{source.file}: all {len(channels[0].samples):,} samples are zero. "
+            "Check the channel, and that the microphone and the loudspeaker were on."
+        )
+
+
+def read_channels(source: Source, needed: Callable[[float], int] | None = None) -> list[list[Measurement]]:
+    """The channels asked for, a row for each output. `needed` turns a rate into the most samples that are wanted."""
     source = replace(source, file=Path(source.file))
     try:
         source = _checked_options(source)
         with np.errstate(all="ignore"):  # absurd values are refused below, by name
-            stored = _with_options(_read(source, needed), source)
-        _check_values(stored)
+            rows = _chosen_channels(_open(source, needed), source)
     except OSError as error:
         raise InputError(f"{source.file}: {unreadable(error)}") from error
     except InputError as error:
         raise InputError(f"{source.file}: {error}") from error
-    for warning in stored.warnings:
+    for warning in dict.fromkeys(warning for row in rows for stored in row for warning in stored.warnings):
         logger.warning("%s: %s", source.file.name, warning)
-    return stored
+    return rows
+
+
+def _chosen_channels(reader: Reader, source: Source) -> list[list[Measurement]]:
+    total = 0
+
+    @cache
+    def read(channel: int | str | None) -> Measurement:
+        nonlocal total
+        one = replace(source, channel=channel)
+        stored = _with_options(reader(one), one)
+        _check_values(stored)
+        total += len(stored.samples)
+        limits.check_limit(total, limits.MAX_SAMPLES, "samples or more in those channels")
+        return stored
+
+    if source.channel != "all":
+        return [[read(channel) for channel in row] for row in _rows_of_channels(source.channel)]
+    first = read(0)
+    limits.check_limit(first.channels, limits.MAX_CHANNELS, "channels")
+    return [[read(start + k) for k in range(first.inputs)] for start in range(0, first.channels, first.inputs)]
+
+
+def _rows_of_channels(asked: Any) -> list[list[int | str | None]]:
+    if asked is None:
+        return [[None]]
+    rows = asked if isinstance(asked, list | tuple) else [asked]
+    rows = [list(row) if isinstance(row, list | tuple) else [row] for row in rows]
+    plain = all(isinstance(one, int | np.integer | str) and not isinstance(one, bool) for row in rows for one in row)
+    if not plain or len({len(row) for row in rows}) != 1 or not 0 < len(rows) * len(rows[0]) <= limits.MAX_CHANNELS:
+        raise InputError(
+            f'`channel` is {str(asked)[:60]}. Give a number, a name, "all", a list such as [0, 1], or rows of equal '
+            "length such as [[0, 1], [2, 3]]."
+        )
+    return rows
 
 
 def _checked_options(source: Source) -> Source:
@@ -86,7 +128,7 @@ def check_rate(rate: float, what: str) -> None:
         raise InputError(f"{what} is {rate:g} Hz, which is not a possible rate. Set `sample_rate`, in Hz.")
 
 
-def _read(source: Source, needed: Callable[[float], int] | None) -> Measurement:
+def _open(source: Source, needed: Callable[[float], int] | None) -> Reader:
     size, suffix = file_size(source.file), source.file.suffix.lower()
     if size == 0:
         raise InputError("the file is empty. Export the measurement again.")
@@ -99,48 +141,48 @@ def _read(source: Source, needed: Callable[[float], int] | None) -> Measurement:
     binary = b"\0" in head  # a title may begin with "FORM" or "MATLAB" too
     if head.startswith(audio.SIGNATURES) and binary:
         _refuse_names(source, "an audio file", "variable", "numerator")
-        return audio.read_audio(source, needed)
+        return partial(audio.read_audio, needed=needed)
     if head.startswith(arta.SIGNATURE):
         _refuse_names(source, "an ARTA file", "variable", "numerator")
-        return arta.read_pir(source)
+        return arta.read_pir
     if head.startswith(numpy_files.SIGNATURE):
-        return numpy_files.read_npy(source)
+        return numpy_files.read_npy
     if head.startswith(b"PK") and binary:
-        return _read_archive(source)
+        return _open_archive(source)
     if re.match(rb"MATLAB \d\.\d MAT-file|" + matlab.HDF5_SIGNATURE, head) or (suffix == ".mat" and binary):
-        return matlab.read_mat(source)
+        return matlab.read_mat
     if suffix in _BINARY_SUFFIXES:
         raise InputError(
             f"it does not begin as a {suffix} file does: it is truncated, damaged or misnamed. Save it again."
         )
     if suffix in (".frd", ".zma"):
         raise spectrum_error(f"a {suffix} file lists frequencies")
-    return _read_text(source)
+    return _open_text(source)
 
 
-def _read_archive(source: Source) -> Measurement:
+def _open_archive(source: Source) -> Reader:
     with parsing("workbook or NumPy archive"), zipfile.ZipFile(source.file) as archive:
         names = archive.namelist()
     if any(name.endswith(".npy") for name in names):
-        return numpy_files.read_npz(source)
+        return numpy_files.read_npz
     if not any(name.endswith("workbook.xml") for name in names):
         raise InputError("this archive holds no NumPy array or Excel workbook. Unpack it, or save it as .xlsx or CSV.")
-    from fxhekm.readers.workbook import read_workbook  # openpyxl is slow to import
+    from fxhekm.readers.workbook import open_workbook  # openpyxl is slow to import
 
     _refuse_names(source, "a workbook", "numerator")
-    return read_workbook(source)
+    return open_workbook(source)
 
 
-def _read_text(source: Source) -> Measurement:
+def _open_text(source: Source) -> Reader:
     text = decode_file(source.file, source.encoding)
     if c_array.is_c_source(text):
-        return c_array.read_c_source(text, source)
+        return partial(c_array.read_c_source, text)
     if octave.is_octave(text):
-        return octave.read_octave(text, source)
+        return partial(octave.read_octave, text)
     _refuse_names(source, "a table of text", "numerator")
     if rew.is_rew(text):
-        return rew.read_rew(text, source)
-    return read_delimited(text, source)
+        return partial(rew.read_rew, text)
+    return open_delimited(text, source)
 
 
 def _refuse_names(source: Source, kind: str, *options: str) -> None:
@@ -150,7 +192,7 @@ def _refuse_names(source: Source, kind: str, *options: str) -> None:
 
 
 def _with_options(stored: Measurement, source: Source) -> Measurement:
-    choose_channel(source.channel, stored.channels)
+    choose_channel(source.channel, stored.channels, stored.channel_names)
     if (
         source.sample_rate
         and stored.sample_rate

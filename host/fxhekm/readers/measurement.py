@@ -1,15 +1,15 @@
 """What the user asks for, and what a reader gives back."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from fxhekm.support.arrays import Floats
-from fxhekm.support.errors import InputError
+from fxhekm.support.errors import InputError, suggest
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Source:
     file: Path
     _: KW_ONLY
     variable: str | None = None  # a variable, C array, worksheet or column heading
-    channel: int | None = None
+    channel: Any = None  # a number or a name; for several, "all", a list of those, or a list of rows of them
     sample_rate: float | None = None  # Hz; overrides the file's
     numerator: str | None = None
     denominator: str | None = None
@@ -43,6 +43,8 @@ class Measurement:
     channels: int = 1
     notes: tuple[str, ...] = ()  # how the file was read
     warnings: tuple[str, ...] = ()  # what was assumed, and may be wrong
+    channel_names: tuple[str, ...] = ()  # of all the channels, where the file names them
+    inputs: int = 1  # the channels are a matrix of paths, row by row, with this many columns
 
     @property
     def peak_index(self) -> int:
@@ -63,14 +65,34 @@ class Measurement:
         return replace(self, warnings=self.warnings + warnings)
 
 
-def choose_channel(asked: int | None, count: int) -> tuple[int, tuple[str, ...]]:
+Reader = Callable[[Source], Measurement]  # an opened file, from which one channel after another is taken
+
+
+def choose_channel(asked: int | str | None, count: int, names: Sequence[str] = ()) -> tuple[int, tuple[str, ...]]:
     """The channel to read, and the warning that is due if the choice was ours."""
+    if isinstance(asked, str):
+        return _named_channel(asked, names), ()
     if asked is None:
-        return 0, (f"it has {count} channels, and channel 0 was read. Set `channel` to choose.",) if count > 1 else ()
+        first = f"channel 0 ('{names[0]}')" if names and names[0] else "channel 0"
+        return 0, (f"it has {count} channels, and {first} was read. Set `channel` to choose.",) if count > 1 else ()
     if not 0 <= asked < count:
         held = "only channel 0" if count == 1 else f"channels 0 to {count - 1}"
         raise InputError(f"there is no channel {asked}: it has {held}. Channels count from 0.")
     return asked, ()
+
+
+def _named_channel(asked: str, names: Sequence[str]) -> int:
+    if not any(names):
+        raise InputError(f"there is no channel '{asked}': its channels have no names. Set `channel` to a number.")
+    folded = [name.casefold() for name in names]
+    found = [k for k, name in enumerate(names) if name == asked]
+    found = found or [k for k, name in enumerate(folded) if asked.casefold() in (name, name.rpartition("/")[2])]
+    if not found:
+        raise InputError(f"no channel is named '{asked}'. {suggest(asked, filter(None, names))}")
+    if len(found) > 1:
+        listed = ", ".join(f"{k} ('{names[k]}')" for k in found[:20])
+        raise InputError(f"several channels are named '{asked}'. Set `channel` to one of the numbers {listed}.")
+    return found[0]
 
 
 def spectrum_error(evidence: str) -> InputError:

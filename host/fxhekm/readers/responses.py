@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fxhekm.dsp.channels import padded, plain
 from fxhekm.readers.envelope import RISE_S, arrival, noise_before_onset, onset, share, useful_length
-from fxhekm.readers.formats import read_measurement
-from fxhekm.readers.measurement import Source
+from fxhekm.readers.formats import check_audible, read_channels
+from fxhekm.readers.measurement import Measurement, Source
 from fxhekm.readers.resampling import PHASE_BAND, check_ratio, resample_response
 from fxhekm.support.arrays import Floats
 from fxhekm.support.errors import InputError
@@ -29,6 +30,7 @@ _EXAMINED_TAPS = 4 * MAX_PATH_TAPS  # enough to see the noise floor beyond the l
 @dataclass(frozen=True, eq=False)
 class _Path:
     label: str  # the design's key and the file's name
+    origin: str  # likewise, in full, for a refusal
     samples: Floats
     rate: float
     time_zero: float  # in stored samples
@@ -48,21 +50,28 @@ def load_responses(sources: Mapping[str, Source | Floats], sample_rate: float) -
     """Acoustic paths by name, as taps from t = 0 at `sample_rate`. Load them together to keep their relative delay.
 
     An array, or a short response that needs no resampling, comes back as it is. Only if another path begins before its
-    t = 0 are they all delayed alike, with a warning.
+    t = 0 are they all delayed alike, with a warning. A source of several channels gives (taps, outputs, inputs).
     """
-    paths = {key: _read(key, source, sample_rate) for key, source in sources.items() if isinstance(source, Source)}
-    shift = _common_shift(list(paths.values()), sample_rate, all_files=len(paths) == len(sources))
+    grids = {key: _read(key, source, sample_rate) for key, source in sources.items() if isinstance(source, Source)}
+    paths = [path for grid in grids.values() for row in grid for path in row if path]
+    shift = _common_shift(paths, sample_rate, all_files=len(grids) == len(sources))
     loaded = {}
     for key, source in sources.items():
         if isinstance(source, Source):
-            path = paths[key]
-            with _naming(f"{key}: {source.file}"):
-                loaded[key] = _taps(
-                    replace(path, time_zero=path.time_zero - shift * path.rate / sample_rate), sample_rate
-                )
+            loaded[key] = _matrix(grids[key], shift, sample_rate)
         else:
-            loaded[key] = np.pad(source, (shift, 0)) if shift else source
+            loaded[key] = padded(np.asarray(source), shift) if shift else source
     return loaded
+
+
+def _matrix(grid: list[list[_Path | None]], shift: int, sample_rate: float) -> Floats:
+    def placed(path: _Path) -> Floats:
+        with _naming(path.origin):
+            return _taps(replace(path, time_zero=path.time_zero - shift * path.rate / sample_rate), sample_rate)
+
+    taps = [placed(path) if path else np.zeros(1) for row in grid for path in row]
+    length = max(map(len, taps))
+    return plain(np.column_stack([padded(one, after=length - len(one)) for one in taps]).reshape(length, len(grid), -1))
 
 
 def latency_warning(latency_s: float) -> str | None:
@@ -83,11 +92,25 @@ def _naming(prefix: str) -> Iterator[None]:
         raise InputError(f"{prefix}: {error}") from error
 
 
-def _read(key: str, source: Source, sample_rate: float) -> _Path:
+def _read(key: str, source: Source, sample_rate: float) -> list[list[_Path | None]]:
+    """None is a silent path, which a matrix may have."""
     with _naming(key):
-        stored = read_measurement(source)
+        rows = read_channels(source)
+        check_audible(channels := [stored for row in rows for stored in row], source)
+    return [
+        [
+            _path(f"{key}[{m}][{k}]" if len(channels) > 1 else key, stored, source, sample_rate)
+            if stored.peak
+            else None
+            for k, stored in enumerate(row)
+        ]
+        for m, row in enumerate(rows)
+    ]
+
+
+def _path(key: str, stored: Measurement, source: Source, sample_rate: float) -> _Path:
     rate, time_zero = stored.sample_rate or sample_rate, stored.time_zero or 0.0
-    with _naming(f"{key}: {source.file}"):
+    with _naming(origin := f"{key}: {source.file}"):
         check_limit(len(stored.samples), MAX_RESPONSE_SAMPLES, "samples of impulse response")
         check_ratio(rate, sample_rate)
         if not np.any(stored.samples[max(0, math.ceil(time_zero - _LEAD_IN_S * rate)) :]):
@@ -96,7 +119,7 @@ def _read(key: str, source: Source, sample_rate: float) -> _Path:
     if stored.gain != 1 and source.gain is None:
         logger.info("%s: multiplied by %g, to undo the scaling that the file states.", label, stored.gain)
     verbatim = rate == sample_rate and time_zero == 0 and len(stored.samples) <= MAX_PATH_TAPS
-    return _Path(label, stored.samples * stored.gain, rate, time_zero, stored.time_zero is not None, verbatim)
+    return _Path(label, origin, stored.samples * stored.gain, rate, time_zero, stored.time_zero is not None, verbatim)
 
 
 def _common_shift(paths: list[_Path], sample_rate: float, all_files: bool) -> int:

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from fxhekm.readers.measurement import Measurement, Source
-from fxhekm.readers.tables.delimited import read_delimited
+from fxhekm.readers.tables.delimited import open_delimited
 from fxhekm.readers.tables.numbers import parse_number
 from fxhekm.readers.tables.time_axis import rate_from_interval
 from fxhekm.support.errors import InputError
@@ -31,7 +31,7 @@ def read_rew(text: str, source: Source) -> Measurement:
     check_limit(int(length or 0), MAX_SAMPLES, "samples")
 
     # Blank lines in place of the header keep the line numbers of any error right.
-    stored = read_delimited("\n" * header.count("\n") + text[len(header) :], source)
+    stored = open_delimited("\n" * header.count("\n") + text[len(header) :], source)(source)
     if length is not None and length != len(stored.samples):
         raise InputError(
             f"the file is truncated or was edited: it holds {len(stored.samples):,} samples, and its header declares "

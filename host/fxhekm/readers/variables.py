@@ -186,7 +186,10 @@ def _matrix(variables: Variables, name: str) -> Floats:
     """Samples down, channels across."""
     values = np.atleast_2d(_values(variables, name).squeeze())
     if values.ndim > 2:
-        raise InputError(f"'{name}' has {values.ndim} dimensions. Save a vector, or a matrix with a channel a column.")
+        raise InputError(
+            f"'{name}' has {values.ndim} dimensions. Save a vector, a matrix with a channel a column, or paths as "
+            "(taps, outputs, inputs)."
+        )
     return values.T if channels_are_rows(*values.shape) else values
 
 
@@ -199,6 +202,8 @@ def _read_signal(variables: Variables, name: str, source: Source) -> Measurement
         response = impulse_response([(row[:3], row[3:]) for row in _values(variables, name)], name)
         gains = [_values(variables, other).prod() for other in variables if _plain(other) in _SCALE_NAMES]
         return Measurement(response * math.prod(gains), notes=(f"'{name}' holds second-order sections.",))
+    if name in variables and sum(extent > 1 for extent in variables[name].shape) == 3:
+        return _read_paths(_values(variables, name).squeeze(), name, source)
     matrix = _matrix(variables, name)
     axes = sum(map(rises, matrix.T[:16])) if len(matrix) >= _FEWEST_TIMES else 0
     timed = source.time_column is not None or 0 < axes < min(matrix.shape[1], 16)
@@ -211,6 +216,16 @@ def _read_signal(variables: Variables, name: str, source: Source) -> Measurement
     if matrix.shape[1] > 1 and matrix.shape != tuple(extent for extent in variables[name].shape if extent > 1):
         stored = stored.with_notes("It is wider than it is long, so each row is a channel.")
     return stored.with_notes(f"The array is '{name}'.")
+
+
+def _read_paths(values: Floats, name: str, source: Source) -> Measurement:
+    """One path of a matrix. Time is the longest axis, and the other two are the outputs and the inputs."""
+    paths = np.moveaxis(values, np.argmax(values.shape), -1)
+    outputs, inputs, _ = paths.shape
+    channel, warnings = choose_channel(source.channel, outputs * inputs)
+    note = f"The array is '{name}': {outputs} × {inputs} paths, whose channels count along each row in turn."
+    samples = np.ascontiguousarray(paths[divmod(channel, inputs)])
+    return Measurement(samples, channels=outputs * inputs, notes=(note,), warnings=warnings, inputs=inputs)
 
 
 def _read_pole_zero(variables: Variables, numerator: str, denominator: str | None, source: Source) -> Measurement:

@@ -4,19 +4,19 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 import openpyxl
 
-from fxhekm.readers.measurement import Measurement, Source, parsing
+from fxhekm.readers.measurement import Measurement, Reader, Source, parsing
 from fxhekm.readers.tables.cells import Cell, Layout, Row
 from fxhekm.readers.tables.dialect import choose_decimal
 from fxhekm.readers.tables.numbers import parse_number
 from fxhekm.readers.tables.remarks import stated_rate, with_remarks
-from fxhekm.readers.tables.rows import read_table
+from fxhekm.readers.tables.rows import open_table
 from fxhekm.support.errors import InputError
 from fxhekm.support.limits import MAX_TEXT_BYTES, check_limit
 
@@ -27,8 +27,8 @@ _BARE_FORMULA = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")  # as scripts write 
 _LAST_ROW = 1_048_576  # Excel's own limit; openpyxl would count out the empty rows up to any number
 
 
-def read_workbook(source: Source) -> Measurement:
-    """One channel of the worksheet that holds numbers. `variable` names a worksheet, or else a column."""
+def open_workbook(source: Source) -> Reader:
+    """The worksheet that holds numbers. `variable` names a worksheet, or else a column."""
     with source.file.open("rb") as stream, parsing("workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not touch the values
         with zipfile.ZipFile(stream) as archive:
@@ -36,24 +36,32 @@ def read_workbook(source: Source) -> Measurement:
             bare_formulas = any(_has_bare_formulas(archive, name) for name in archive.namelist())
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
             samples = {sheet.title: _sample(sheet) for sheet in book.worksheets}
-            if source.variable in samples:
-                title, source = source.variable, replace(source, variable=None)
-            else:
-                title = _sheet_with_numbers(samples, source.variable)
-            try:
-                decimal = source.decimal or choose_decimal(_texts(samples[title]))
-                stored = read_table(_rows(book[title]), source, Layout(decimal, "row"))
-                notes = (
-                    row.text for other, rows in samples.items() if other != title and _is_notes(rows) for row in rows
+            title = source.variable if source.variable in samples else _sheet_with_numbers(samples, source.variable)
+            with _within(title):
+                table = open_table(
+                    _rows(book[title]), Layout(source.decimal or choose_decimal(_texts(samples[title])), "row")
                 )
-                stored = with_remarks(stored, filter(stated_rate, notes), source)
-            except InputError as error:
-                raise InputError(f"in worksheet '{title}', {error}") from error
-    if bare_formulas:
-        stored = stored.with_warnings(
-            "formulas with no stored value were read as empty. Open the workbook and save it."
-        )
-    return replace(stored, format="Excel workbook").with_notes(f"The worksheet is '{title}'.")
+    notes = [row.text for other, rows in samples.items() if other != title and _is_notes(rows) for row in rows]
+
+    def read(source: Source) -> Measurement:
+        source = replace(source, variable=None) if source.variable == title else source
+        with _within(title):
+            stored = with_remarks(table(source), filter(stated_rate, notes), source)
+        if bare_formulas:
+            stored = stored.with_warnings(
+                "formulas with no stored value were read as empty. Open the workbook and save it."
+            )
+        return replace(stored, format="Excel workbook").with_notes(f"The worksheet is '{title}'.")
+
+    return read
+
+
+@contextmanager
+def _within(title: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"in worksheet '{title}', {error}") from error
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

@@ -48,5 +48,5 @@ class Journal:
 
 @cache
 def _code() -> bytes:
-    sources = [*sorted(Path(__file__).parents[1].glob("*.py")), *sorted((FIRMWARE / "core").glob("*.[ch]"))]
+    sources = [*sorted(Path(__file__).parents[1].rglob("*.py")), *sorted((FIRMWARE / "core").glob("*.[ch]"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).digest()

@@ -223,19 +223,20 @@ def _refuse_unnamed_spectrum(axis: Column, first: Column, remarks: Sequence[str]
 
 
 def _channel(channels: Sequence[Column], source: Source) -> Measurement:
-    asked = source.channel
+    asked, names = source.channel, tuple(column.heading for column in channels)
     if source.variable is not None:
-        names = [column.heading.casefold() for column in channels]
-        if source.variable.casefold() not in names:
-            hint = suggest(source.variable, names) if any(names) else "The columns have no headings: use `channel`."
+        folded = [name.casefold() for name in names]
+        if source.variable.casefold() not in folded:
+            hint = suggest(source.variable, folded) if any(names) else "The columns have no headings: use `channel`."
             raise InputError(f"no column of values is headed '{source.variable}'. {hint}")
-        asked = names.index(source.variable.casefold())
-    index, warnings = choose_channel(asked, len(channels))
+        asked = folded.index(source.variable.casefold())
+    index, warnings = choose_channel(asked, len(channels), names)
     column = channels[index]
     if headings.names_decibels(column.heading):
         raise InputError(f"{column.name} holds levels in dB, as a spectrum does, and no signs. Export linear values.")
     notes = (f"The values are in {column.name}.",) if column.heading or column.position else ()
-    return Measurement(np.ascontiguousarray(column.values), channels=len(channels), notes=notes, warnings=warnings)
+    samples, names = np.ascontiguousarray(column.values), names if any(names) else ()
+    return Measurement(samples, channels=len(channels), notes=notes, warnings=warnings, channel_names=names)
 
 
 def channels_are_rows(rows: int, columns: int) -> bool:

@@ -7,12 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from fxhekm.readers.measurement import Measurement, Source
+from fxhekm.readers.measurement import Reader, Source
 from fxhekm.readers.tables.cells import Block, Layout, Row
 from fxhekm.readers.tables.dialect import BLANKS, HAS_WORDS, choose_dialect, split
 from fxhekm.readers.tables.numbers import is_missing, parse_number
 from fxhekm.readers.tables.remarks import stated_rate
-from fxhekm.readers.tables.rows import HEAD_ROWS, read_table
+from fxhekm.readers.tables.rows import HEAD_ROWS, open_table
 from fxhekm.support.arrays import Floats
 from fxhekm.support.errors import InputError
 
@@ -29,18 +29,20 @@ _BLOCK_CHARACTERS = 1 << 16
 _NEIGHBOURS = 8  # the fewest numbers that show how the last one should look
 
 
-def read_delimited(text: str, source: Source) -> Measurement:
-    """One channel of a table of text."""
+def open_delimited(text: str, source: Source) -> Reader:
+    """A table of text."""
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         text = text[declared.end() - 1 :]
     elif listed := _LIST.fullmatch(text):
         text, source = _as_table(listed, source)
     separator, decimal = choose_dialect(_sample(text), declared[1] if declared else None, source.decimal)
-    layout = Layout(decimal, "line", spaced=separator == BLANKS)
-    stored = replace(read_table(_rows(text, separator, decimal), source, layout), format="text")
+    read = open_table(_rows(text, separator, decimal), Layout(decimal, "line", spaced=separator == BLANKS))
     _check_last_number(text, separator, decimal)
-    stored = stored.with_warnings(*_marks_of_pandas(text[:_SAMPLE_CHARACTERS]))
-    return stored.with_notes("The decimal mark is a comma.") if decimal == "," else stored
+    doubts, notes = (
+        tuple(_marks_of_pandas(text[:_SAMPLE_CHARACTERS])),
+        ["The decimal mark is a comma."] * (decimal == ","),
+    )
+    return lambda source: replace(read(source), format="text").with_warnings(*doubts).with_notes(*notes)
 
 
 def _as_table(listed: re.Match[str], source: Source) -> tuple[str, Source]:

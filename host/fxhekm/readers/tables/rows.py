@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice, pairwise, zip_longest
 from typing import cast
 
 import numpy as np
 
-from fxhekm.readers.measurement import Measurement, Source
+from fxhekm.readers.measurement import Measurement, Reader, Source
 from fxhekm.readers.tables import headings
 from fxhekm.readers.tables.cells import Block, Body, Layout, Row, read_body
 from fxhekm.readers.tables.columns import Column, channels_are_rows, read_columns
@@ -25,8 +26,8 @@ _SOILED_NUMBER = re.compile(
 )
 
 
-def read_table(rows: Iterable[Row | Block], source: Source, layout: Layout) -> Measurement:
-    """The channel asked for. No row that may be data is ever skipped."""
+def open_table(rows: Iterable[Row | Block], layout: Layout) -> Reader:
+    """Parse the rows, once for all the channels. No row that may be data is ever skipped."""
     rows = iter(rows)
     head = cast(list[Row], list(islice(rows, HEAD_ROWS)))
     if not head:
@@ -49,7 +50,7 @@ def read_table(rows: Iterable[Row | Block], source: Source, layout: Layout) -> M
         and channels_are_rows(len(wide), widest)
         and len(numeric) - len(wide) < widest
     ):
-        return _read_across(head, wide, source, layout)
+        return _open_across(head, wide, layout)
 
     later = list(numeric.values())[len(numeric) // 2 :]
     counts = Counter(position for found in later for position in found)
@@ -63,8 +64,8 @@ def read_table(rows: Iterable[Row | Block], source: Source, layout: Layout) -> M
     start = _first_data_row(head, _past_numbered_titles(head, complete, layout), layout)
     layout = _with_short_columns(head[:start], head[start], layout)
     beside = filter(stated_rate, (row.words(layout.positions[-1] + 1) for row in head[start : start + 50]))
-    stored = _read_down(chain(head[start:], rows), head[:start], [*beside, *_remarks(head[:start])], source, layout)
-    return _mind_other_columns(stored, head[:start], head[start], source, layout)
+    read = _open_down(chain(head[start:], rows), head[:start], [*beside, *_remarks(head[:start])], layout)
+    return lambda source: _mind_other_columns(read(source), head[:start], head[start], source, layout)
 
 
 def _is_header(head: Sequence[Row], index: int, layout: Layout) -> bool:
@@ -145,7 +146,7 @@ def _is_damaged(row: Row, earlier: Sequence[Row], layout: Layout) -> bool:
     return bool(earlier) and not label.endswith(":") and any(map(headings.names_time, _names(earlier[-1], layout)))
 
 
-def _read_across(head: Sequence[Row], wide: Sequence[int], source: Source, layout: Layout) -> Measurement:
+def _open_across(head: Sequence[Row], wide: Sequence[int], layout: Layout) -> Reader:
     """Read a table whose channels are rows, each perhaps after a label."""
     above, signals = head[: wide[0]], [head[index] for index in wide]
     where = f"{layout.row_word} {signals[0].number}"
@@ -169,14 +170,15 @@ def _read_across(head: Sequence[Row], wide: Sequence[int], source: Source, layou
     layout = Layout(layout.decimal, f"{where}, value", range(len(signals)))
     start = next(index for index, row in enumerate(turned) if layout.numeric_positions(row))
     start = _first_data_row(turned, start, layout)
-    stored = _read_down(turned[start:], turned[:start], [row.text for row in (*above, *turned[:start])], source, layout)
-    return stored.with_notes("It is wider than it is long, so its rows were read as columns.")
+    read = _open_down(turned[start:], turned[:start], [row.text for row in (*above, *turned[:start])], layout)
+    return lambda source: read(source).with_notes("It is wider than it is long, so its rows were read as columns.")
 
 
-def _read_down(
-    rows: Iterable[Row | Block], above: Sequence[Row], remarks: Sequence[str], source: Source, layout: Layout
-) -> Measurement:
-    body = read_body(rows, layout)
+def _open_down(rows: Iterable[Row | Block], above: Sequence[Row], remarks: Sequence[str], layout: Layout) -> Reader:
+    return partial(_read_down, read_body(rows, layout), above, remarks, layout)
+
+
+def _read_down(body: Body, above: Sequence[Row], remarks: Sequence[str], layout: Layout, source: Source) -> Measurement:
     columns = []
     for values, position, name in zip(body.columns, layout.positions, _headings(above, layout), strict=True):
         unit = body.units[position]
