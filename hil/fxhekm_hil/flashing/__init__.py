@@ -31,7 +31,7 @@ def flash(
     force: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Flashed:
-    """Program a board with `image`, or else with a build of `design`. docs/firmware.md explains the arguments."""
+    """Program a board with `image`, or else with a build of `design`. docs/guides/firmware.md has the arguments."""
     if probe is not None and drive is not None:
         raise InputError("A probe and a drive are two ways to flash. Give only one.")
     if port in ("emulator", "host"):

@@ -16,7 +16,7 @@ from fxhekm_hil.ports.connection import attached_ports
 # Erasing by sector leaves the saved calibration alone. No pyocd.yaml in the current folder may change that.
 _OPTIONS = {"chip_erase": "sector", "no_config": True, "resume_on_disconnect": True}
 _PERMISSION = (
-    "Permission to open the debug probe is denied. On Linux, add a udev rule for it (docs/bring-up.md gives one), "
+    "Permission to open the debug probe is denied. On Linux, add a udev rule for it (see docs/guides/firmware.md), "
     "and plug it in again."
 )
 

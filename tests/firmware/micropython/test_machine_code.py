@@ -58,7 +58,7 @@ def test_the_documented_cycles(processor):
         case = cases.of_design("timed", BOARD.bench(plant__feedback=None, controller__dc_block_hz=0, **lengths))
         means.append(cpu.cycles(NarrowBoard().controller(case.data), case.x[:32], case.e[:32], "cortex-m0plus") / 32)
     least, longer, longer_path = means
-    page = (Path(__file__).parents[3] / "docs" / "micropython.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/boards/micropython.md").read_text(encoding="utf-8")
     documented = [int(cell.replace(",", "")) for cell in re.findall(r"\| ([\d,]+) \|$", page, re.MULTILINE)]
     # Each release of mpy-cross differs a little.
     assert documented == pytest.approx([least, (longer - least) / 16, (longer_path - least) / 16], rel=0.15)
