@@ -20,15 +20,48 @@ WARNINGS = ("-Wall", "-Wextra", "-Wconversion", "-Werror")
 
 
 def host_compiler() -> list[str]:
-    """The command for the C compiler: $CC, else the system's, else zig's."""
-    if chosen := os.environ.get("CC"):
-        return shlex.split(chosen)
+    """The command for the C compiler: $CC, else the first of the system's that works, else zig's."""
+    if chosen := os.environ.get("CC", "").strip():
+        return _words(chosen)
+    failures = []
     for name in ("cc", "gcc", "clang"):
-        if shutil.which(name):
-            return [name]
+        if found := shutil.which(name):
+            if (fault := _fault(found)) is None:
+                return [name]
+            failures.append(f" {name} is installed, but fails: {fault}")
     if importlib.util.find_spec("ziglang"):
         return [sys.executable, "-m", "ziglang", "cc"]
-    raise ToolchainError("No C compiler was found. Install gcc or clang, set CC, or run `pip install ziglang`.")
+    raise ToolchainError(
+        "No C compiler that works was found. Install gcc or clang, set CC, or run `pip install ziglang`."
+        f"{''.join(failures[:1])}"
+    )
+
+
+def _words(command: str) -> list[str]:
+    """A command as its words. The path of a program may hold spaces, and on Windows a backslash escapes nothing."""
+    if shutil.which(command):
+        return [command]
+    words = shlex.shlex(command, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if sys.platform == "win32":
+        words.escape, words.quotes = "", '"'
+    try:
+        return list(words)
+    except ValueError as error:
+        raise ToolchainError(f"CC ({command}) is not a command: {str(error).lower()}. Mend it, or unset it.") from error
+
+
+@cache
+def _fault(compiler: str) -> str | None:
+    """Why a compiler cannot link a library: a Mac without its tools has a `cc` that only offers to install them."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, product = Path(folder, "trial.c"), Path(folder, "trial")
+        source.write_text("#include <stdint.h>\nint32_t trial(void) { return 0; }\n", encoding="utf-8")
+        try:
+            run_tool([compiler, "-shared", "-fPIC", str(source), "-o", str(product)], "It")
+        except ToolchainError as error:
+            return str(error).splitlines()[-1]
+    return None
 
 
 @cache
