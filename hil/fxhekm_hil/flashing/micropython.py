@@ -138,11 +138,19 @@ def _mpremote(port: str, commands: list[str], code: str, local: dict[str, bytes]
     """Run mpremote's `commands` beside the files `local`, then `code` with `names` set. Returns what that reports."""
     script = "".join(f"{name} = {value!r}\n" for name, value in (names | {"mark": _MARK}).items()) + _DIGEST + code
     advice = "Check that the board runs MicroPython and has free space, and reset it."
-    device = port if "://" in port or not Path(port).exists() else str(Path(port).absolute())
     with tempfile.TemporaryDirectory() as folder:
         for name, data in (local or {}).items():
             Path(folder, name).write_bytes(data)
-        command = [sys.executable, "-m", "mpremote", "connect", f"port:{device}", *commands, "exec", script]
+        command = [
+            sys.executable,
+            "-m",
+            "mpremote",
+            "connect",
+            f"port:{_from_anywhere(port)}",
+            *commands,
+            "exec",
+            script,
+        ]
         try:
             done = subprocess.run(command, cwd=folder, capture_output=True, timeout=PATIENCE_S, check=False)
         except subprocess.TimeoutExpired as error:
@@ -152,6 +160,17 @@ def _mpremote(port: str, commands: list[str], code: str, local: dict[str, bytes]
             return json.loads(line.removeprefix(_MARK))
     complaint = (done.stderr.strip() or done.stdout.strip()).decode(errors="replace").rpartition("\n")[2]
     raise DeviceError(f"mpremote failed on {port}: {complaint.rstrip('.')}. {advice}")
+
+
+def _from_anywhere(port: str) -> str:
+    """The port's name, for an mpremote that runs in another folder.
+
+    On Windows COM3 exists in every folder, and mpremote takes the name as a regular expression too, so it goes without
+    any backslash. pyserial puts the prefix back where it is needed.
+    """
+    if sys.platform == "win32":
+        return port.removeprefix("\\\\.\\")
+    return port if "://" in port or not Path(port).exists() else str(Path(port).absolute())
 
 
 def _digest(data: bytes) -> str:

@@ -3,6 +3,7 @@
 import errno
 import importlib.util
 import logging
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +13,9 @@ from typing import Any
 from fxhekm.support import DeviceError, ToolchainError
 from fxhekm_codegen import Board
 from fxhekm_hil.ports.connection import attached_ports
+from fxhekm_hil.wire.link import SOUND_ST_LINK, ST_LINK_ON_MACOS
+
+log = logging.getLogger("fxhekm.hil")
 
 # Erasing by sector leaves the saved calibration alone. No pyocd.yaml in the current folder may change that.
 _OPTIONS = {"chip_erase": "sector", "no_config": True, "resume_on_disconnect": True}
@@ -61,6 +65,7 @@ def write(probe: Any, board: Board, image: bytes, progress: Callable[[float], No
 
     start = board.bare_memory.flash_start
     with _explained(), Session(probe, options=_OPTIONS, target_override=board.flashing.pyocd_target) as session:
+        _warn_of_old_firmware(probe)
         target: Any = session.target
         if (chip := board.flashing.chip_id) and (found := target.read32(chip.address) & chip.mask) != chip.value:
             raise DeviceError(
@@ -82,6 +87,13 @@ def write(probe: Any, board: Board, image: bytes, progress: Callable[[float], No
                 f"{image[offset]:#04x}. Check the board's power and its write protection, and flash it again."
             )
         target.reset()
+
+
+def _warn_of_old_firmware(probe: Any) -> None:
+    """pyOCD knows the version of an open ST-LINK, but only its private `_link` tells it."""
+    version = re.match(r"V2J(\d+)\w*", getattr(getattr(probe, "_link", None), "version_str", None) or "")
+    if sys.platform == "darwin" and version and int(version[1]) < SOUND_ST_LINK:
+        log.warning("This ST-LINK's firmware is %s. %s", version[0], ST_LINK_ON_MACOS)
 
 
 @contextmanager

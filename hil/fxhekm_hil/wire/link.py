@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import serial
+from serial.tools import list_ports
 
 from fxhekm.support import DeviceError, suggest
 from fxhekm_hil.wire.protocol import REPLY_BIT, Deframer, frame
@@ -21,6 +22,12 @@ LONGEST_RETRY_S = 1.0
 POLL_S = 0.02
 EXCHANGE_BITS = 6000  # a whole request and a whole reply
 QUOTED_BYTES = 60
+SILICON_LABS, ST = 0x10C4, 0x0483  # USB vendors
+SOUND_ST_LINK = 37  # on ST's forum, V2J35M26 locked up within seconds, and upgrading, then to V2J37, cured a board
+ST_LINK_ON_MACOS = (
+    f"On macOS, the serial port of an ST-LINK with firmware before V2J{SOUND_ST_LINK} can lock up until it is "
+    "unplugged. Upgrade it with ST's STSW-LINK007."
+)
 
 
 class Link:
@@ -76,6 +83,8 @@ class Link:
         if str(self._port.port).startswith("socket://"):  # pyserial sleeps for 0.3 s after closing one
             threading.Thread(target=self._port.close, daemon=True).start()
         else:
+            with suppress(OSError):  # a pseudo-terminal has no such line
+                self._port.rts = False  # before DTR falls: see open_port
             with suppress(OSError):
                 self._port.close()
 
@@ -115,28 +124,42 @@ class Link:
 
     def _silent(self, waited_s: float) -> DeviceError:
         self._broken = True
+        known = f" {ST_LINK_ON_MACOS}" if sys.platform == "darwin" and _vendor(self._port.port) == ST else ""
         if self._answered:
             cause = "sent only damaged replies" if self._heard else "stopped answering"
             return DeviceError(
                 f"The device on {self.name} {cause} for {waited_s:.0f} s. Check its cable and power, and reset it. "
-                "If the line is long or noisy, lower target.baud."
+                f"If the line is long or noisy, lower target.baud.{known}"
             )
         heard = f" It sent {self._heard!r}." if self._heard else ""
         return DeviceError(
             f"No fxhekm firmware answered on {self.name} within {waited_s:.0f} s.{heard} Program the board with "
-            f"`fxhekm flash`, and check that it was built for {self._port.baudrate} baud."
+            f"`fxhekm flash`, and check that it was built for {self._port.baudrate} baud.{known}"
         )
 
 
 def open_port(name: str, baud: int, dtr: bool) -> serial.SerialBase:
-    """Open a serial port or a pyserial URL, for this program alone."""
+    """Open a serial port or a pyserial URL, for this program alone.
+
+    An ESP32's bridge holds it in reset while RTS is set without DTR, so RTS is the last line up and the first down.
+    """
     try:
         port = serial.serial_for_url(name, baudrate=baud, exclusive=True, do_not_open=True)
-        port.dtr = dtr  # before opening: a pulse on it resets some boards
+        stepwise = sys.platform == "win32" and _vendor(name) == SILICON_LABS  # whose driver may raise RTS first
+        port.dtr = port.rts = dtr and not stepwise  # before opening: a pulse on DTR resets some boards
         port.open()
+        if stepwise:
+            port.dtr = dtr
+            port.rts = dtr
     except (OSError, ValueError, TypeError, OverflowError, NotImplementedError) as error:
         raise DeviceError(f"Cannot open {name}: {_why_not(name, error)}") from error
     return port
+
+
+def _vendor(name: object) -> int | None:
+    """The USB vendor of a serial port."""
+    wanted = str(name).removeprefix("\\\\.\\").lower()
+    return next((port.vid for port in list_ports.comports() if port.device.lower() == wanted), None)
 
 
 def _why_not(name: str, error: Exception) -> str:

@@ -7,7 +7,7 @@ import pytest
 from firmware.usb_bench import empty_bench
 from fxhekm import DeviceError, InputError
 from fxhekm_hil import connect, run_hil
-from fxhekm_hil.flashing import flash
+from fxhekm_hil.flashing import flash, probes
 from fxhekm_hil.ports.server import Server
 
 
@@ -160,3 +160,14 @@ def test_bad_requests_are_refused_before_anything_is_erased(probe, paper, firmwa
         with pytest.raises(InputError, match=complaint):
             flash(**arguments)
     assert probe.board.flash.operations == 0
+
+
+@pytest.mark.parametrize(("version", "warned"), [("V2J35M26", True), ("V2J37M27", False), ("V3J7M3", False)])
+def test_old_st_link_firmware_is_named_on_macos(monkeypatch, caplog, version, warned):
+    from pyocd.probe.stlink_probe import StlinkProbe
+
+    real = StlinkProbe(SimpleNamespace())
+    real._link._version_str = version
+    monkeypatch.setattr("sys.platform", "darwin")
+    probes._warn_of_old_firmware(real)
+    assert (f"firmware is {version}" in caplog.text) == warned
