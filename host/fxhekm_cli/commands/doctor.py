@@ -72,9 +72,9 @@ def _targets() -> Iterator[Check]:
     yield (compiler := _attempt("C compiler", simulate))
     if compiler.state == "ok":
         yield _attempt("host build", partial(lockstep, design.tables.target.board, "host"))
-        for name in board_names():
-            title, lack = f"emulated {name}", emulator_lack(fxhekm_codegen.load_board(name))
-            yield Check(title, "absent", lack) if lack else _attempt(title, partial(lockstep, name, "emulator"))
+        for board in filter(lambda board: board.emulator, map(fxhekm_codegen.load_board, board_names())):
+            title, lack = f"emulated {board.name}", emulator_lack(board)
+            yield Check(title, "absent", lack) if lack else _attempt(title, partial(lockstep, board.name, "emulator"))
 
 
 def _attempt(name: str, trial: Callable[[], str]) -> Check:
