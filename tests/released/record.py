@@ -22,6 +22,7 @@ def record(folder):
     fxhekm.tune(fxhekm.Design.from_values(BENCH).with_values({"noise.samples": 600})).save(design)
     (folder / MANIFEST).unlink()
     setup = fxhekm.prepare(design)
+    fxhekm.simulate(setup).signals.save(folder / "signals.npz")
     fxhekm_hil.run_hil(setup, "host", record=folder / "exchange.jsonl")
 
     machine = HOST.machine(setup)

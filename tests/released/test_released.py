@@ -3,6 +3,7 @@
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fxhekm
@@ -29,6 +30,14 @@ def test_the_interface_has_lost_nothing(release):
 def test_its_design_opens_whole(release):
     design = release / "design.toml"
     assert fxhekm.load_design(design).values == tomllib.loads(design.read_text(encoding="utf-8"))
+
+
+def test_its_design_gives_the_same_outputs(release):
+    signals = fxhekm.simulate(release / "design.toml").signals
+    with np.load(release / "signals.npz") as saved:
+        assert saved["y"].any()
+        np.testing.assert_array_equal(signals.y, saved["y"], strict=True)
+        np.testing.assert_array_equal(signals.w, saved["w"], strict=True)
 
 
 def test_its_calibration_is_taken_up(release, machine):
