@@ -10,6 +10,7 @@ from fxhekm_cli.main import COMMANDS
 from released.interface import PACKAGES, ROOT, flags
 
 PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))}
+SOURCES = (".py", ".c", ".h", ".cpp", ".ino", ".toml", ".ini", ".jinja")
 WORDS = set(re.findall(r"[\w-]+", " ".join(PAGES.values())))
 
 
@@ -28,7 +29,7 @@ def test_every_flag_is_documented_and_every_documented_flag_exists(command):
     assert used - flags(command) == set()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_every_link_leads_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", PAGES[page]):
         target = (page.parent / file).resolve() if file else page
@@ -37,3 +38,17 @@ def test_every_link_leads_somewhere(page):
             headings = re.findall(r"^#+ (.*)$", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
     assert page == ROOT / "README.md" or page.relative_to(ROOT).as_posix() in PAGES[ROOT / "README.md"]
+
+
+def test_every_page_that_the_source_names_exists():
+    folders = ("bench", "codegen", "examples", "firmware", "hil", "host", "tests")
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*") if file.suffix in SOURCES]
+    named = {page for file in files for page in re.findall(rb"(?<![\w/])docs/[\w/-]+\.md", file.read_bytes())}
+    assert named
+    assert {page for page in named if not (ROOT / page.decode()).exists()} == set()
+
+
+def test_every_file_that_the_manual_names_exists():
+    paths = r"(?<![\w/-])(?:bench|codegen|examples|firmware|hil|host|tests)/[\w/.-]*\w"
+    named = {path for page in PAGES.values() for path in re.findall(paths, page)}
+    assert {path for path in named if "NAME" not in path and not (ROOT / path).exists()} == set()
