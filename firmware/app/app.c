@@ -14,7 +14,7 @@ void app_start(void)
     run_stop(STOPPED_AT_RESET);
     storage_load();
     if (FXHEKM_AUTOSTART) {
-        static const run_plan for_ever = {MODE_LIVE, 0, 0, 0, 0};
+        static const run_plan for_ever = {MODE_LIVE, 0, 0, 0, 0, 0};
         run_start(&for_ever);
     }
 }

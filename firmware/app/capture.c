@@ -9,7 +9,7 @@ void capture_start(uint32_t count)
 {
     const port_info *board = port_describe();
     capture.frames = board->spare;
-    capture.room = board->spare_bytes / (uint32_t)sizeof(capture_frame);
+    capture.room = board->spare_bytes / (uint32_t)sizeof(sample_row);
     capture.written = capture.taken = capture.write_at = capture.read_at = 0;
     capture.wanted = count;
 }
@@ -17,8 +17,9 @@ void capture_start(uint32_t count)
 uint8_t *capture_take(uint8_t *bytes, uint32_t count)
 {
     for (; count && capture.taken != capture.written; count--) {
-        const volatile capture_frame *frame = capture.frames + capture.read_at;
-        bytes = put16(put16(put16(bytes, (uint16_t)frame->x), (uint16_t)frame->y), (uint16_t)frame->e);
+        EACH(c, 0, CHANNELS) {
+            bytes = put16(bytes, (uint16_t)capture.frames[capture.read_at].at[c]);
+        }
         capture.read_at = capture.read_at + 1 == capture.room ? 0 : capture.read_at + 1;
         capture.taken++;
     }

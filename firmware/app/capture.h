@@ -6,16 +6,14 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-typedef struct {
-    int16_t x, y, e;
-} capture_frame;
+#include "samples.h"
 
 typedef struct {
     volatile uint32_t wanted;  /* frames still to record */
     volatile uint32_t written; /* by the interrupt */
     volatile uint32_t taken;   /* by the main loop */
     uint32_t room, write_at, read_at;
-    volatile capture_frame *frames;
+    volatile sample_row *frames;
 } capture_ring;
 
 extern capture_ring capture;
@@ -25,7 +23,7 @@ void capture_start(uint32_t count);
 /* Move up to `count` frames to `bytes`, and return the place after them. */
 uint8_t *capture_take(uint8_t *bytes, uint32_t count);
 
-static inline void capture_record(int16_t x, int16_t y, int16_t e)
+static inline void capture_record(const sample_row *row)
 {
     uint32_t wanted = capture.wanted;
     if (!wanted) {
@@ -36,10 +34,10 @@ static inline void capture_record(int16_t x, int16_t y, int16_t e)
         capture.wanted = 0;
         return;
     }
-    volatile capture_frame *frame = capture.frames + at;
-    frame->x = x;
-    frame->y = y;
-    frame->e = e;
+    volatile sample_row *frame = capture.frames + at;
+    EACH(c, 0, CHANNELS) {
+        frame->at[c] = row->at[c];
+    }
     capture.write_at = at + 1 == capture.room ? 0 : at + 1;
     capture.written = written + 1;
     capture.wanted = wanted - 1;

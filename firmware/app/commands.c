@@ -8,6 +8,7 @@
 
 #define MAX_NAME 64u
 #define SPAN_BYTES 5u /* a region and an offset */
+#define START_BYTES 15u /* without the loudspeaker to probe */
 #define IN(mode) (1u << (mode))
 #define ANY_MODE 0xFFu
 
@@ -38,10 +39,11 @@ static answer hello(exchange *x)
     const port_info *board = port_describe();
     uint32_t can = CAN_LOCKSTEP | CAN_LIVE | CAN_READ | CAN_CALIBRATE;
     can |= capture.room ? CAN_SELFTEST | CAN_PROBE | CAN_CAPTURE : 0;
+    can &= run_wired() ? ~0u : ~(uint32_t)(CAN_LIVE | CAN_PROBE);
     can |= storage_fits() ? CAN_SAVE : 0;
     uint8_t *out = put16(put16(put16(put16(x->out, PROTOCOL_VERSION), FXHEKM_CORE_VERSION), MAX_PAYLOAD), can);
-    out = put8(put8(out, !FXHEKM_FIXED_POINT), 0); /* feedforward */
-    out = put8(put8(put8(out, 1), 1), 1);          /* references, errors and outputs */
+    out = put8(put8(out, !FXHEKM_FIXED_POINT), FXHEKM_STRUCTURE);
+    out = put8(put8(put8(out, FXHEKM_REFERENCES), FXHEKM_MICROPHONES), FXHEKM_LOUDSPEAKERS);
     out = put8(put8(out, board->adc_bits), board->dac_bits);
     out = put8(out, (board->flags & 15u) | settings.flags | (FXHEKM_AUTOSTART ? FLAG_AUTOSTART : 0));
     out = put32(put32(put32(out, FXHEKM_SAMPLE_RATE_HZ), board->cpu_hz), capture.room);
@@ -57,7 +59,9 @@ static answer hello(exchange *x)
 
 static answer start(exchange *x)
 {
-    const run_plan plan = {x->in[0], get16(x->in + 1), get32(x->in + 3), get32(x->in + 7), get32(x->in + 11)};
+    const uint8_t *in = x->in;
+    const uint32_t probed = x->length > START_BYTES ? in[START_BYTES] : 0;
+    const run_plan plan = {in[0], get16(in + 1), get32(in + 3), get32(in + 7), get32(in + 11), probed};
     return run_start(&plan);
 }
 
@@ -72,14 +76,14 @@ static answer stop(exchange *x)
 
 static answer step(exchange *x)
 {
-    fxhekm_sample pair[2];
-    if (x->length % sizeof pair) {
+    fxhekm_sample heard[FXHEKM_REFERENCES + FXHEKM_MICROPHONES], y[FXHEKM_LOUDSPEAKERS];
+    if (x->length % sizeof heard || x->length / sizeof heard > MAX_PAYLOAD / sizeof y) {
         return ANSWER_MALFORMED;
     }
-    for (uint32_t at = 0; at < x->length; at += (uint32_t)sizeof pair) {
-        bytes_copy(pair, x->in + at, sizeof pair);
-        fxhekm_sample y = run_step(pair[0], pair[1]);
-        bytes_copy(x->out, &y, sizeof y);
+    for (uint32_t at = 0; at < x->length; at += (uint32_t)sizeof heard) {
+        bytes_copy(heard, x->in + at, sizeof heard);
+        run_step(heard, y);
+        bytes_copy(x->out, y, sizeof y);
         x->out += sizeof y;
     }
     return ANSWER_OK;
@@ -97,7 +101,10 @@ static region region_of(uint32_t index)
         return settings_room(index);
     }
     if (index == REGION_CAPTURE) {
-        return (region){port_describe()->spare, capture.room * (uint32_t)sizeof(capture_frame)};
+        return (region){port_describe()->spare, capture.room * (uint32_t)sizeof(sample_row)};
+    }
+    if (index == REGION_SAVED) {
+        return storage_record();
     }
     return index == REGION_RUNNING_WEIGHTS ? run_weights() : (region){0, 0};
 }
@@ -135,7 +142,7 @@ static answer write_region(exchange *x)
 {
     uint32_t count = x->length - SPAN_BYTES;
     uint8_t *target = locate(x->in, count);
-    if (!target || x->in[0] == REGION_RUNNING_WEIGHTS) {
+    if (!target || (x->in[0] >= SETTINGS_REGIONS && x->in[0] != REGION_CAPTURE)) {
         return ANSWER_OUT_OF_RANGE;
     }
     if (x->in[0] < SETTINGS_REGIONS) {
@@ -175,7 +182,7 @@ static answer start_capture(exchange *x)
 static answer fetch(exchange *x)
 {
     bool recording = capture.wanted != 0; /* read first: a frame recorded after this is not missed */
-    uint8_t *end = capture_take(x->out + 1, (MAX_PAYLOAD - 1) / sizeof(capture_frame));
+    uint8_t *end = capture_take(x->out + 1, (MAX_PAYLOAD - 1) / sizeof(sample_row));
     put8(x->out, recording || capture.taken != capture.written);
     x->out = end;
     return ANSWER_OK;
@@ -183,7 +190,7 @@ static answer fetch(exchange *x)
 
 static answer room(exchange *x)
 {
-    for (uint32_t k = 0; k <= REGION_CAPTURE; k++) {
+    for (uint32_t k = 0; k < REGIONS; k++) {
         x->out = put32(x->out, region_of(k).bytes);
     }
     return ANSWER_OK;
@@ -195,7 +202,7 @@ static const struct {
     uint8_t modes;
 } commands[] = {
     [COMMAND_HELLO] = {hello, 0, MAX_PAYLOAD, ANY_MODE}, /* whatever a later host adds, it gets our version */
-    [COMMAND_START] = {start, 15, 15, ANY_MODE},
+    [COMMAND_START] = {start, START_BYTES, START_BYTES + 1, ANY_MODE},
     [COMMAND_STOP] = {stop, 0, 0, ANY_MODE},
     [COMMAND_STEP] = {step, 0, MAX_PAYLOAD, IN(MODE_LOCKSTEP)},
     [COMMAND_STATUS] = {status, 0, 0, ANY_MODE},

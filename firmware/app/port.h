@@ -7,6 +7,7 @@
 
 #define PORT_CLOCK_FALLBACK 1u /* the crystal or the PLL did not start; cpu_hz is what runs instead */
 #define PORT_WATCHDOG_RESET 2u /* the last reset came from the watchdog */
+#define PORT_ALL_CHANNELS 16u  /* it has a converter for each channel of the built design; without this, one of each */
 
 #define PORT_STORAGE_PAGE 256u
 
@@ -18,7 +19,7 @@ typedef struct {
     uint8_t adc_bits;
     uint8_t dac_bits;
     /* RAM that the image and its stack leave unused, on a 4-byte boundary and not cleared. Captures and the self-test
-     * go there, 6 bytes a sample, so give all there is. */
+     * go there, 2 bytes a sample for each channel, so give all there is. */
     void *spare;
     uint32_t spare_bytes;
 } port_info;
@@ -39,12 +40,14 @@ bool port_serial_write(uint8_t byte); /* false when there is no room yet */
 void port_idle(void);
 
 /* Start calling app_sample(), and return the period in CPU cycles, or 0 if the rate cannot be made.
- * With `converters`, each call follows a conversion of the reference. */
+ * With `converters`, each call follows a conversion of the microphones. */
 uint32_t port_sampling_start(uint32_t rate_hz, bool converters);
 /* Stop, and silence the output. Safe from app_sample(), and when already stopped. */
 void port_sampling_stop(void);
 
-/* For app_sample(), in this order. Samples are signed and left-justified: full scale is 32768 at any resolution. */
+/* For app_sample(), in this order. Samples are signed and left-justified: full scale is 32768 at any resolution.
+ * The first three are called once for each of FXHEKM_REFERENCES (which may be 0), FXHEKM_LOUDSPEAKERS and
+ * FXHEKM_MICROPHONES, from the first channel up. */
 int16_t port_read_reference(void);
 void port_write_output(int16_t y); /* rounds to the converter's resolution */
 int16_t port_read_error(void);

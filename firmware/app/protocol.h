@@ -49,7 +49,9 @@ enum {
     REGION_FEEDBACK = 5,
     REGION_WHITENING = 6,
     REGION_RUNNING_WEIGHTS = 7,
-    REGION_CAPTURE = 8
+    REGION_CAPTURE = 8,
+    REGION_SAVED = 9,
+    REGIONS
 };
 
 enum {

@@ -12,7 +12,7 @@
 
 typedef struct {
     uint64_t cycles, error_squares;
-    int64_t error_sum;
+    int64_t error_sums[FXHEKM_MICROPHONES];
     uint32_t samples, wraps; /* the low and the high word: only the low one is counted in every sample */
     uint32_t worst_cycles, overruns, clipped_x, clipped_e, waits;
 } statistics;
@@ -24,7 +24,7 @@ static struct {
     statistics totals;
     uint32_t streak, last_overrun, random;
     int16_t amplitude;
-    uint32_t reason, period, skip, length, taps, periods_seen;
+    uint32_t reason, period, skip, length, probed, taps, periods_seen;
     fxhekm_state controller;
 } run;
 
@@ -40,9 +40,17 @@ void run_stop(uint32_t reason)
     run.reason = reason;
 }
 
+bool run_wired(void)
+{
+    return (AT_Y == 1 && CHANNELS == 3) || port_describe()->flags & PORT_ALL_CHANNELS;
+}
+
 static answer check(const run_plan *plan)
 {
     if (plan->mode < MODE_LOCKSTEP || plan->mode > MODE_PROBE || (plan->samples && plan->skip >= plan->samples)) {
+        return ANSWER_OUT_OF_RANGE;
+    }
+    if ((plan->mode >= MODE_LIVE && !run_wired()) || plan->probed >= FXHEKM_LOUDSPEAKERS) {
         return ANSWER_OUT_OF_RANGE;
     }
     if (!settings.checked) {
@@ -68,6 +76,7 @@ answer run_start(const run_plan *plan)
     bytes_fill(&run.totals, 0, sizeof run.totals);
     run.taps = (uint32_t)settings.config.params.taps;
     run.amplitude = (int16_t)plan->amplitude;
+    run.probed = plan->probed;
     run.random = 0x9E3779B9u;
     run.streak = run.period = 0;
     run.skip = plan->skip;
@@ -102,13 +111,12 @@ void run_poll(void)
     }
 }
 
-fxhekm_sample run_step(fxhekm_sample x, fxhekm_sample e)
+void run_step(const fxhekm_sample *heard, fxhekm_sample *y)
 {
-    fxhekm_sample y = fxhekm_output(&run.controller, x);
-    fxhekm_adapt(&run.controller, e);
+    fxhekm_output_frame(&run.controller, heard, y);
+    fxhekm_adapt_frame(&run.controller, heard + FXHEKM_REFERENCES);
     run.totals.samples++;
     port_watchdog_feed();
-    return y;
 }
 
 /* White, and always at ±amplitude: no other probe has as much power for its peak. The generator is xorshift32. */
@@ -129,7 +137,9 @@ static void reach_event(void)
     } else {
         run.event = run.length;
         run.totals.error_squares = 0;
-        run.totals.error_sum = 0;
+        EACH(m, 0, FXHEKM_MICROPHONES) {
+            run.totals.error_sums[m] = 0;
+        }
     }
 }
 
@@ -145,17 +155,24 @@ static void note_overrun(void)
 
 static inline bool clipped(int16_t value) { return (uint32_t)(value + CLIPPED) > 2u * CLIPPED; }
 
-static inline void account(int16_t x, int16_t y, int16_t e)
+static inline void account(const sample_row *row)
 {
     statistics *totals = &run.totals;
-    capture_record(x, y, e);
-    totals->error_sum += e;
-    totals->error_squares += (uint32_t)(e * e);
-    if (RARELY(clipped(x))) {
-        totals->clipped_x++;
+    capture_record(row);
+    EACH(m, 0, FXHEKM_MICROPHONES) {
+        int16_t e = row->at[AT_E + m];
+        totals->error_sums[m] += e;
+        totals->error_squares += (uint32_t)(e * e);
     }
-    if (RARELY(clipped(e))) {
-        totals->clipped_e++;
+    EACH(c, AT_X, AT_Y) {
+        if (RARELY(clipped(row->at[c]))) {
+            totals->clipped_x++;
+        }
+    }
+    EACH(c, AT_E, CHANNELS) {
+        if (RARELY(clipped(row->at[c]))) {
+            totals->clipped_e++;
+        }
     }
     bool event = ++totals->samples == run.event;
     uint32_t cycles = port_sample_cycles();
@@ -177,31 +194,69 @@ static inline uint64_t samples_run(void)
     return (uint64_t)totals->wraps << 32 | totals->samples;
 }
 
+static inline void read_references(sample_row *row)
+{
+    EACH(c, AT_X, AT_Y) {
+        row->at[c] = port_read_reference();
+    }
+}
+
+static inline void play_and_listen(sample_row *row)
+{
+    EACH(c, AT_Y, AT_E) {
+        port_write_output(row->at[c]);
+    }
+    EACH(c, AT_E, CHANNELS) {
+        row->at[c] = port_read_error();
+    }
+}
+
+static inline void output(sample_row *row)
+{
+    fxhekm_sample values[AT_E];
+    EACH(c, AT_X, AT_Y) {
+        values[c] = from_converter(row->at[c]);
+    }
+    fxhekm_output_frame(&run.controller, values, values + AT_Y);
+    EACH(c, AT_Y, AT_E) {
+        row->at[c] = to_converter(values[c]);
+    }
+}
+
+static inline void adapt(const sample_row *row)
+{
+    fxhekm_sample e[FXHEKM_MICROPHONES];
+    EACH(m, 0, FXHEKM_MICROPHONES) {
+        e[m] = from_converter(row->at[AT_E + m]);
+    }
+    fxhekm_adapt_frame(&run.controller, e);
+}
+
 void app_sample(void)
 {
     uint32_t mode = run.mode;
-    int16_t x, y, e;
+    sample_row row;
     if (__builtin_expect(mode == MODE_LIVE, 1)) {
-        x = port_read_reference();
-        y = to_converter(fxhekm_output(&run.controller, from_converter(x)));
-        port_write_output(y);
-        e = port_read_error();
-        fxhekm_adapt(&run.controller, from_converter(e));
+        read_references(&row);
+        output(&row);
+        play_and_listen(&row);
+        adapt(&row);
     } else if (mode == MODE_PROBE) {
-        x = port_read_reference();
-        y = next_probe();
-        port_write_output(y);
-        e = port_read_error();
+        read_references(&row);
+        EACH(k, 0, FXHEKM_LOUDSPEAKERS) {
+            row.at[AT_Y + k] = (uint32_t)k == run.probed ? next_probe() : 0;
+        }
+        play_and_listen(&row);
     } else if (mode == MODE_SELFTEST && selftest.ready) {
-        x = selftest.x;
-        y = to_converter(fxhekm_output(&run.controller, from_converter(x)));
-        e = selftest_error(y);
-        fxhekm_adapt(&run.controller, from_converter(e));
+        selftest_references(&row);
+        output(&row);
+        selftest_errors(&row);
+        adapt(&row);
     } else {
         run.totals.waits++;
         return;
     }
-    account(x, y, e);
+    account(&row);
 }
 
 uint64_t run_capture(uint32_t count)
@@ -222,17 +277,24 @@ uint8_t *run_status(uint8_t *reply)
     port_lock();
     uint32_t mode = run.mode;
     uint64_t samples = samples_run(), cycles = totals->cycles, squares = totals->error_squares;
-    int64_t sum = totals->error_sum;
+    int64_t sums[FXHEKM_MICROPHONES];
+    EACH(m, 0, FXHEKM_MICROPHONES) {
+        sums[m] = totals->error_sums[m];
+    }
     port_unlock();
 
     const fxhekm_counters *counters = &run.controller.counters;
     reply = put8(put8(reply, mode), run.reason);
     reply = put16(reply, run.taps && fxhekm_muted(&run.controller));
     reply = put32(put32(reply, run.period), run.skip);
-    reply = put64(put64(put64(put64(reply, samples), cycles), (uint64_t)sum), squares);
+    reply = put64(put64(put64(put64(reply, samples), cycles), (uint64_t)sums[0]), squares);
     reply = put32(put32(put32(reply, totals->worst_cycles), totals->overruns), totals->waits);
     reply = put32(put32(reply, totals->clipped_x), totals->clipped_e);
-    return put32(put32(put32(put32(reply, counters->gated), counters->limited), counters->saturations), counters->trips);
+    reply = put32(put32(put32(put32(reply, counters->gated), counters->limited), counters->saturations), counters->trips);
+    EACH(m, 1, FXHEKM_MICROPHONES) {
+        reply = put64(reply, (uint64_t)sums[m]);
+    }
+    return reply;
 }
 
 region run_weights(void) { return (region){(uint8_t *)run.controller.weights, run.taps * (uint32_t)sizeof(fxhekm_word)}; }

@@ -10,6 +10,7 @@ typedef struct {
     uint32_t samples;   /* stop after this many; 0 for never */
     uint32_t skip;      /* samples left out of the error's level */
     uint32_t captured;  /* samples to capture, from the first */
+    uint32_t probed;    /* the loudspeaker that plays the probe */
 } run_plan;
 
 uint32_t run_mode(void);
@@ -19,8 +20,10 @@ void run_stop(uint32_t reason);
 /* The main loop's share: the watchdog, and the self-test's plant. */
 void run_poll(void);
 
-/* One sample in lockstep. It reaches no converter. */
-fxhekm_sample run_step(fxhekm_sample x, fxhekm_sample e);
+/* Whether the board has converters for this design, as live mode and the probe need. */
+bool run_wired(void);
+/* One sample in lockstep, from the references and then the errors. It reaches no converter. */
+void run_step(const fxhekm_sample *heard, fxhekm_sample *y);
 /* Start a capture, and return the number of its first sample. */
 uint64_t run_capture(uint32_t count);
 /* Write the reply to STATUS, and return the place after it. */

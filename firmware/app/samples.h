@@ -4,6 +4,28 @@
 
 #include "fxhekm_config.h"
 
+#ifndef FXHEKM_REFERENCES
+#define FXHEKM_REFERENCES 1
+#define FXHEKM_LOUDSPEAKERS 1
+#define FXHEKM_MICROPHONES 1
+#define fxhekm_output_frame(state, x, y) (*(y) = fxhekm_output(state, *(x)))
+#define fxhekm_adapt_frame(state, e) fxhekm_adapt(state, *(e))
+#endif
+#ifndef FXHEKM_STRUCTURE
+#define FXHEKM_STRUCTURE 0
+#endif
+#ifndef FXHEKM_DECIMATION
+#define FXHEKM_DECIMATION 1
+#endif
+
+/* One sample period at the converters: the references, then the outputs, then the errors. */
+enum { AT_X = 0, AT_Y = FXHEKM_REFERENCES, AT_E = AT_Y + FXHEKM_LOUDSPEAKERS, CHANNELS = AT_E + FXHEKM_MICROPHONES };
+typedef struct {
+    int16_t at[CHANNELS];
+} sample_row;
+
+#define EACH(channel, first, end) for (int channel = (first); channel < (end); channel++)
+
 #if FXHEKM_FIXED_POINT
 
 static inline int16_t from_converter(int16_t value) { return value; }

@@ -4,14 +4,17 @@
 
 selftest_sample selftest;
 
-/* The outputs before sample `now`, newest first, through `path`. In fixed point a valid path cannot overflow it. */
-static fxhekm_word through(const fxhekm_sample *path, int32_t taps, uint32_t now)
+/* The outputs before sample `now`, newest first, through a microphone's row of paths, each from its tap `first` on. In
+ * fixed point a valid row cannot overflow the sum. */
+static fxhekm_word through(const fxhekm_sample *paths, int microphone, int32_t taps, int32_t first, uint32_t now)
 {
-    uint32_t count = (uint32_t)taps < now ? (uint32_t)taps : now;
-    const volatile capture_frame *frame = capture.frames + now;
     fxhekm_word sum = 0;
-    while (count--) {
-        sum += *path++ * (fxhekm_word)(--frame)->y;
+    EACH(k, 0, SELFTEST_PLAYS_PLANT ? FXHEKM_LOUDSPEAKERS : 0) {
+        const fxhekm_sample *tap = paths + (microphone * FXHEKM_LOUDSPEAKERS + k) * taps + first;
+        const volatile sample_row *past = capture.frames + now;
+        for (uint32_t count = (uint32_t)(taps - first) < now ? (uint32_t)(taps - first) : now; count--;) {
+            sum += *tap++ * (fxhekm_word)(--past)->at[AT_Y + k];
+        }
     }
     return sum;
 }
@@ -24,8 +27,14 @@ void selftest_prepare(void)
         return;
     }
     uint32_t now = capture.written; /* below the ring's length, and steady: no sample runs until `ready` is set */
-    selftest.x = add_sound(capture.frames[now].x, through(config->feedback, p->feedback_taps, now), p->feedback_shift);
-    selftest.d = capture.frames[now].e;
-    selftest.heard = through(config->secondary + 1, p->secondary_taps - 1, now);
+    const volatile sample_row *given = capture.frames + now;
+    EACH(j, 0, FXHEKM_REFERENCES) {
+        fxhekm_word echo = through(config->feedback, j, p->feedback_taps, 0, now);
+        selftest.row.at[AT_X + j] = add_sound(given->at[AT_X + j], echo, p->feedback_shift);
+    }
+    EACH(m, 0, FXHEKM_MICROPHONES) {
+        selftest.row.at[AT_E + m] = given->at[AT_E + m];
+        selftest.heard[m] = through(config->secondary, m, p->secondary_taps, 1, now);
+    }
     selftest.ready = true;
 }

@@ -21,6 +21,8 @@ typedef struct {
     uint8_t page[PORT_STORAGE_PAGE] __attribute__((aligned(4)));
 } writer;
 
+static region record_found; /* kept, since checking the slots' CRCs takes too long to do for each request */
+
 bool storage_fits(void)
 {
     uint32_t bytes = HEAD_BYTES + CRC_BYTES;
@@ -47,11 +49,13 @@ static uint32_t generation(uint32_t slot) { return get32(port_storage(slot) + AT
 static uint32_t newest(void)
 {
     bool first = whole(0), second = whole(1);
-    if (first && second) {
-        return generation(1) - generation(0) < 0x80000000u;
-    }
-    return first ? 0 : second ? 1 : NO_SLOT;
+    uint32_t slot = first && second ? generation(1) - generation(0) < 0x80000000u : first ? 0 : second ? 1 : NO_SLOT;
+    const uint8_t *record = slot == NO_SLOT ? 0 : port_storage(slot);
+    record_found = (region){(uint8_t *)(uintptr_t)record, record ? get32(record + AT_LENGTH) : 0};
+    return slot;
 }
+
+region storage_record(void) { return record_found; }
 
 static bool adopt(const uint8_t *record)
 {

@@ -21,7 +21,7 @@ static struct {
 void host_boot(const host_world *given)
 {
     world = given;
-    info = (port_info){"host", 0, 0, world->slot_bytes, world->adc_bits, world->dac_bits, world->spare, world->spare_bytes};
+    info = (port_info){"host", 0, PORT_ALL_CHANNELS, world->slot_bytes, world->adc_bits, world->dac_bits, world->spare, world->spare_bytes};
     app_start();
 }
 

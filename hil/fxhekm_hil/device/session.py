@@ -70,10 +70,12 @@ class Session:
                 progress(at)
 
     def room(self) -> dict[Region, int]:
-        """The bytes in each region."""
+        """The bytes in each region. One that is newer than the firmware has none."""
         self.need("read")
-        sizes = self._parse(struct.Struct(f"<{len(Region)}I").unpack_from, self.ask(Command.ROOM))
-        return dict(zip(Region, sizes, strict=True))
+        reply = self.ask(Command.ROOM)
+        if len(reply) < 4 * (Region.CAPTURE + 1):
+            raise self._garbled()
+        return {region: int.from_bytes(reply[4 * region : 4 * region + 4], "little") for region in Region}
 
     def _hello(self) -> DeviceInfo:
         answer, reply = self.link.exchange(Command.HELLO)

@@ -25,6 +25,9 @@ def read(device: Session) -> CoreData:
     params = _read_params(device, room)
     arrays = {}
     for name, like in core.arrays.items():
+        if name.upper() not in Region.__members__:
+            arrays[name] = like
+            continue
         region = Region[name.upper()]
         count = params[_LENGTHS[name]] if name in _LENGTHS else len(like)
         stored = device.read(region, min(max(count, 0) * like.itemsize, room[region]))
@@ -104,7 +107,8 @@ def change(device: Session, setup: Setup | None, keep_weights: bool) -> None:
     params = np.array(list(core.params.values()), "<i4").tobytes()
     device.write(Region.PARAMS, params[: room[Region.PARAMS]].ljust(room[Region.PARAMS], b"\0"))
     for name, array in core.arrays.items():
-        device.write(Region[name.upper()], array.astype(array.dtype.newbyteorder("<")).tobytes())
+        if len(array):
+            device.write(Region[name.upper()], array.astype(array.dtype.newbyteorder("<")).tobytes())
     device.ask(Command.COMMIT, struct.pack("<Q", int(core.hash, 16)))
 
 
@@ -147,7 +151,7 @@ def _check_fit(device: Session, core: CoreData, room: dict[Region, int]) -> None
         faults.append(f"it was built for {info.arithmetic} arithmetic at {info.sample_rate} Hz")
     else:
         for name, array in core.arrays.items():
-            if array.nbytes > (size := room[Region[name.upper()]]):
+            if len(array) and array.nbytes > (size := room[Region[name.upper()]]):
                 faults.append(f"it has room for {size // array.itemsize} taps of {name}, not {len(array)}")
     if core.params["output_limit"] > info.output_limit:
         faults.append(

@@ -53,6 +53,7 @@ class Region(IntEnum):
     WHITENING = 6
     RUNNING_WEIGHTS = 7
     CAPTURE = 8
+    SAVED = 9
 
 
 class Flag(IntFlag):

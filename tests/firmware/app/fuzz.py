@@ -1,6 +1,6 @@
 """Fuzz the firmware's application under ASan and UBSan. It needs clang with libFuzzer.
 
-python tests/hil/fuzz.py --seconds 600 --arithmetic fixed --out /tmp/fuzz
+python tests/firmware/app/fuzz.py --seconds 600 --arithmetic fixed --out /tmp/fuzz
 """
 
 import argparse
@@ -49,8 +49,8 @@ def seeds(core):
     sound, commit = step(SAMPLES, dice.randbytes(120)), ask(Command.COMMIT, bytes(8))
     heavy = np.full(9, 2**30 if core.arithmetic == "fixed" else 1000, core.arrays["weights"].dtype)
     loud = ask(Command.WRITE, SPAN.pack(Region.WEIGHTS, 0) + heavy.tobytes()) + commit + start(3) + sound
-    ends = [4 * len(PARAMS), *(array.nbytes for array in core.arrays.values()), heavy.nbytes, 600]
-    last_bytes = [SPAN.pack(region, end - 1) for region, end in zip(Region, ends, strict=True)]
+    ends = [4 * len(PARAMS), *(array.nbytes for array in list(core.arrays.values())[:6]), heavy.nbytes, 600]
+    last_bytes = [SPAN.pack(region, end - 1) for region, end in enumerate(ends)]
     looks = ask(Command.STATUS) + ask(Command.FETCH) + ask(Command.ROOM)
     sessions = [
         step(RAW, frame(bytes([Command.STATUS, 1])) * 2),

@@ -126,7 +126,7 @@ def test_a_power_cut_at_every_word_on_the_emulated_board(emulated):
 def record(built, core, *, version=1, generation=1, params=None):
     """A saved calibration, made from docs/reference/protocol.md alone."""
     words = np.array(list((core.params | (params or {})).values()), "<i4")
-    parts = [words.tobytes(), *(array.tobytes() for array in core.arrays.values())]
+    parts = [words.tobytes(), *(array.tobytes() for array in core.arrays.values())][:7]
     head = struct.pack("<2Q7I", int(built, 16), int(core.hash, 16), *map(len, parts))
     body = b"FXHC" + struct.pack("<3I", version, generation, 60 + sum(map(len, parts))) + head + b"".join(parts)
     return body + struct.pack("<I", zlib.crc32(body))
