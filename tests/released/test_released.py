@@ -8,6 +8,7 @@ import pytest
 
 import fxhekm
 import fxhekm_hil
+from fxhekm_hil.wire.protocol import Command
 from fxhekm_hil.wire.transcript import _read
 from hil.benches import HOST, direct
 from released.interface import facts
@@ -59,4 +60,7 @@ def test_its_host_is_understood(release, machine):
     link = direct(machine, fxhekm.prepare(release / "design.toml")).link
     for request, recorded in _read(release / "exchange.jsonl"):
         answer, payload = link.exchange(request[0], request[1:])
+        if request[0] == Command.ROOM:  # the params may have grown
+            assert int.from_bytes(payload[:4], "little") >= int.from_bytes(recorded[1:5], "little")
+            payload = recorded[1:5] + payload[4:]
         assert bytes([answer, *payload]).startswith(recorded)  # a reply may grow at its end
