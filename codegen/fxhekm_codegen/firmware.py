@@ -2,7 +2,7 @@
 
 import hashlib
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ class Firmware:
 
     board: Board
     image: Path  # what is flashed and emulated
-    flash_bytes: int
+    flash_bytes: int | None  # None for a library, which the user compiles
     ram_bytes: int | None  # the stack included; None where it is not known
     elf: Path | None = None
     uf2: Path | None = None
@@ -63,6 +63,18 @@ def cached(inputs: Iterable[object], make: Callable[[Path], None]) -> Path:
             f"Cannot write to the build cache {cache_folder()}: {error.strerror}. Set FXHEKM_CACHE to another folder."
         ) from error
     return folder
+
+
+def cached_files(name: str, files: Mapping[str, str | bytes]) -> Path:
+    """A folder called `name` in the cache, which holds `files`."""
+
+    def write(folder: Path) -> None:
+        for file, contents in files.items():
+            path = folder / name / file
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
+
+    return cached([name, files], write) / name
 
 
 def _publish(work: Path, folder: Path) -> None:

@@ -1,6 +1,7 @@
 """`generate` and `build`, for a board of any kind."""
 
 import importlib
+import logging
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -13,18 +14,31 @@ from fxhekm.boards import load_board as load_board
 from fxhekm.internals import DesignLike, check_deadline
 from fxhekm.support import InputError, write_generated
 from fxhekm_codegen.firmware import Firmware
+from fxhekm_codegen.library import library
+
+log = logging.getLogger("fxhekm.codegen")
 
 MAX_BAUD_ERROR = 0.02  # a UART tolerates about 3.3 %, which the two ends' clocks must share
 
 
-def generate(design: DesignLike, out: str | os.PathLike[str], *, force: bool = False) -> list[Path]:
+def generate(
+    design: DesignLike, out: str | os.PathLike[str], *, layout: str | None = None, force: bool = False
+) -> list[Path]:
     """Write the design's headers, and a project that builds them, into `out`. Returns the files.
 
+    With a `layout`, "arduino" or "cmake", it is a library for the user's own project instead.
     Unless `force` is set, nothing is written if that would overwrite something that the user wrote or edited.
     """
     setup = prepare(design)
     board = _board_for(setup)
-    return write_generated(_folder(out), _kind(board).project(setup, board), force=force)
+    files = _kind(board).project(setup, board) if layout is None else library(setup, board, layout)
+    if layout and not board.layout:
+        log.warning(
+            "The design is for %s, whose delay and speed may not be your board's. Describe yours in [target], "
+            'starting from board = "library".',
+            board.name,
+        )
+    return write_generated(_folder(out), files, force=force)
 
 
 def build(
@@ -69,7 +83,7 @@ def _folder(out: str | os.PathLike[str]) -> Path:
 def _board_for(setup: Setup) -> Board:
     """The design's board, if it offers what the design asks for."""
     target = setup.design.tables.target
-    board = load_board(target.board)
+    board = target.description
     if setup.arithmetic not in board.arithmetics:
         offered = " or ".join(f'"{name}"' for name in board.arithmetics)
         raise InputError(f"{board.name} cannot run {setup.arithmetic}. Set controller.arithmetic to {offered}.")

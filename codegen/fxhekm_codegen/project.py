@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-import jinja2
-
 from fxhekm import Setup
 from fxhekm.boards import Board
 from fxhekm.support import FIRMWARE
 from fxhekm_codegen import image
 from fxhekm_codegen.headers import headers
+from fxhekm_codegen.rendering import render_folder
 from fxhekm_codegen.toolchain import CORE, files_in, flags_for, is_compiled, source_folders
 
 
@@ -16,12 +15,6 @@ def platformio_project(setup: Setup, board: Board) -> dict[str, str | bytes]:
     """The project's files, by relative name."""
     folders = source_folders(board)
     sources = files_in(*folders)
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates" / "project"),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        keep_trailing_newline=True,
-    )
     values = {
         "board": board,
         "baud": setup.design.tables.target.baud or board.baud,
@@ -34,10 +27,7 @@ def platformio_project(setup: Setup, board: Board) -> dict[str, str | bytes]:
     }
     return {
         **{f"include/{name}": text for name, text in headers(setup).items()},
-        **{
-            name.removesuffix(".jinja"): templates.get_template(name).render(values)
-            for name in templates.list_templates(["jinja"])
-        },
+        **render_folder("project", values),
         "platform/builder/image.py": Path(image.__file__).read_bytes(),
         **{f"src/{_relative(path)}": path.read_bytes() for path in [*sources, CORE / "library.json"]},
     }

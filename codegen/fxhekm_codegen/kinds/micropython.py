@@ -8,7 +8,7 @@ from fxhekm import Setup
 from fxhekm.boards import Board
 from fxhekm.internals import CORE_VERSION, CoreData
 from fxhekm.support import InputError
-from fxhekm_codegen.firmware import Firmware, cached
+from fxhekm_codegen.firmware import Firmware, cached_files
 
 COEFFICIENTS = "fxhekm_coeffs.py"
 IMAGE = "micropython"
@@ -42,13 +42,7 @@ def build(setup: Setup, board: Board, compiler: str) -> Firmware:
     if compiler != "zig":
         raise InputError(f"{board.name} compiles its own code, and has no use for {compiler}. Leave --compiler out.")
     files = project(setup, board)
-
-    def write(folder: Path) -> None:
-        (folder / IMAGE).mkdir()
-        for name, data in files.items():
-            (folder / IMAGE / name).write_bytes(data)
-
-    return Firmware(board, cached([files], write) / IMAGE, sum(map(len, files.values())), None)
+    return Firmware(board, cached_files(IMAGE, files), sum(map(len, files.values())), None)
 
 
 def read_image(image: Path) -> dict[str, bytes]:

@@ -84,8 +84,13 @@ class Board(_Table):
     cpu_hz: int | None = None
     overhead_cycles: int = 0  # all of a live sample that is not the core
     conversion_cycles: int = 0  # from the timer's event to the interrupt, while the processor is free
+    most_load: float = 1.0  # the share of the period by which the outputs must be ready
+    block_samples: int = 0  # that the driver hands over at once; 0 where each sample has an interrupt of its own
+    codec_delay_samples: int = 0  # from input to output, besides the blocks: the converters' filters and queues
     arithmetics: tuple[Literal["fixed", "float32"], ...]
     modes: tuple[Literal["lockstep", "selftest", "live"], ...]
+    inputs: int = 2  # the converters of live mode
+    outputs: int = 1
     adc_bits: int = 16
     dac_bits: int = 16
     usb_ids: tuple[tuple[int, int], ...] = ()  # (vendor, product)
@@ -101,6 +106,19 @@ class Board(_Table):
     image: Image = Image()
     flashing: Flashing = Flashing()
     platformio: StockPlatform | None = None
+    layout: str | None = None  # of the library that `generate` writes, where the program is the user's own
+
+    @property
+    def delay_samples(self) -> int:
+        """What the board adds to the loudspeaker's paths: one block is gathered, and one passes as it is worked on."""
+        return 2 * self.block_samples + self.codec_delay_samples
+
+    @property
+    def reprogram(self) -> str:
+        """How to put a design on this board, as a sentence without its full stop."""
+        if self.layout:
+            return "Run `fxhekm generate`, and build and upload your program with the library that it writes"
+        return "Program it with `fxhekm flash`"
 
     @property
     def folder(self) -> Path:

@@ -26,8 +26,11 @@ def build(
 
 def describe(firmware: fxhekm_codegen.Firmware) -> str:
     memory = firmware.board.memory
-    lines = [f"Built {firmware.uf2 or firmware.image} for {firmware.board.name}."]
-    lines.append(_use("Flash", firmware.flash_bytes, memory.flash_bytes if memory else None))
+    if firmware.flash_bytes is None:
+        lines = [f"Wrote the library {firmware.image} for {firmware.board.name}. Compile it with your own program."]
+    else:
+        lines = [f"Built {firmware.uf2 or firmware.image} for {firmware.board.name}."]
+        lines.append(_use("Flash", firmware.flash_bytes, memory.flash_bytes if memory else None))
     if firmware.ram_bytes is not None:
         lines.append(_use("RAM", firmware.ram_bytes, memory.ram_bytes if memory else None))
     if firmware.load is not None:
