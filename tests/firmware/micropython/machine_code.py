@@ -9,7 +9,7 @@ import io
 import itertools
 import subprocess
 import sys
-from collections import Counter
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,11 @@ ZIG_TARGETS = {
     "rv32imc": "-target riscv32-freestanding -mcpu=generic_rv32+m+c",
 }
 RUNTIME, VIPER, DATA, END = 0x10_0000, 0x20_0000, 0x30_0000, 0x40_0000
+CPU = "cortex-m0plus"
+# The mean cost of each service in runtime.c, by its number, in the real MicroPython 1.29: its py/ folder, compiled for a
+# Cortex-M0+ with the rp2 port's optimisations, ran this controller under the cycle model. Looking a global up took from
+# 157 to 217, as names collide in its cache. One function stands in for both 32 and 33, which took 46 and 17.
+SERVICE_CYCLES = {3: 90, 4: 49, 5: 30, 7: 200, 9: 235, 27: 152, 32: 32}
 _BYTECODE, _VIPER = 0, 2  # kinds of code
 _TEXT, _BYTES, _INTEGER, _TUPLE = 5, 6, 7, 10  # kinds of constant
 
@@ -118,7 +123,7 @@ class Processor:
                 self._cpu.mem_write(segment["p_vaddr"], segment.data())
             self._entry = elf["e_entry"]
         self._free = VIPER
-        services = self._call(self._words(*[0] * 7))
+        self._services = services = self._call(self._words(*[0] * 7))
         self._names = {"_memory": 0}
         for name, source in sources.items():
             if functions := viper_functions(ast.parse(source)):
@@ -135,8 +140,8 @@ class Processor:
         y = np.frombuffer(self._cpu.mem_read(signals[2], x.nbytes), np.int16)
         return [y, controller.weights(), controller.counters(), controller.muted()]
 
-    def cycles(self, controller, x, e, cpu):
-        """The modelled cycles of the viper code in a replay, without those of the runtime that it calls."""
+    def cycles(self, controller, x, e):
+        """The modelled cycles of each sample on a Cortex-M0+: the viper code's, and `SERVICE_CYCLES` for its calls."""
         import unicorn
 
         blocks = []
@@ -144,12 +149,25 @@ class Processor:
         self._cpu.ctl_flush_tb()
         self.replay(controller, x, e)
         self._cpu.hook_del(hook)
-        steps = Counter((this, after[0]) for this, after in itertools.pairwise(blocks) if this[0] >= VIPER)
-        cycles = 0
-        for (block, following), count in steps.items():
-            jump = timing_of(cpu).taken_branch * (following != sum(block))
-            cycles += count * (block_cost(bytes(self._cpu.mem_read(*block)), cpu).cycles + jump)
-        return cycles
+        services = {self._address(self._services + 4 * number): cycles for number, cycles in SERVICE_CYCLES.items()}
+        output = self._address(self._names["output"] + 12)
+
+        @cache
+        def cost(block, following):
+            jump = timing_of(CPU).taken_branch * (following != sum(block))
+            return block_cost(bytes(self._cpu.mem_read(*block)), CPU).cycles + jump + services.get(following, 0)
+
+        samples = []
+        for block, (following, _) in itertools.pairwise(blocks):
+            if block[0] == output:
+                samples.append(0)
+            if block[0] >= VIPER:
+                samples[-1] += cost(block, following)
+        return samples
+
+    def _address(self, pointer):
+        """Of the code that the word at `pointer` points to."""
+        return int.from_bytes(self._cpu.mem_read(pointer, 4), "little") & ~1
 
     def _load(self, module, functions, services):
         for name in filter(None, module.names):

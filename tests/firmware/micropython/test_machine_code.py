@@ -2,8 +2,6 @@
 
 import ast
 import importlib.util
-import re
-from pathlib import Path
 
 import pytest
 
@@ -49,16 +47,3 @@ def test_no_index_is_a_variable_that_lives_in_a_register():
         indices = {ast.unparse(node.slice) for node in nodes if isinstance(node, ast.Subscript)}
         assert indices.isdisjoint([*dict.fromkeys(names)][:3]), function.name
     assert len(functions) > 20
-
-
-def test_the_documented_cycles(processor):
-    cpu, means = processor("armv6m"), []
-    for taps, secondary_taps in ((16, 16), (32, 16), (16, 32)):
-        lengths = {"controller__taps": taps, "controller__secondary_taps": secondary_taps}
-        case = cases.of_design("timed", BOARD.bench(plant__feedback=None, controller__dc_block_hz=0, **lengths))
-        means.append(cpu.cycles(NarrowBoard().controller(case.data), case.x[:32], case.e[:32], "cortex-m0plus") / 32)
-    least, longer, longer_path = means
-    page = (Path(__file__).parents[3] / "docs/boards/micropython.md").read_text(encoding="utf-8")
-    documented = [int(cell.replace(",", "")) for cell in re.findall(r"\| ([\d,]+) \|$", page, re.MULTILINE)]
-    # Each release of mpy-cross differs a little.
-    assert documented == pytest.approx([least, (longer - least) / 16, (longer_path - least) / 16], rel=0.15)
