@@ -1,6 +1,6 @@
 """The instruction timings that Arm publishes for the Cortex-M4 and M0+, with memory that never waits.
 
-Where a manual gives a range, the model takes its middle. docs/performance.md says what it leaves out.
+Where a manual gives a range, the model takes its middle. docs/reference/performance.md says what it leaves out.
 """
 
 import re

@@ -1,11 +1,11 @@
-"""The table in docs/targets.md against the load model."""
+"""The table in docs/reference/performance.md against the load model."""
 
 from pathlib import Path
 
 from fxhekm.core.board_load import most_taps
 from fxhekm.core.cycle_costs import Shape
 
-PAGE = Path(__file__).parents[3] / "docs" / "targets.md"
+PAGE = Path(__file__).parents[3] / "docs/reference/performance.md"
 TARGETS = [("nucleo-f429zi", "fixed"), ("nucleo-f429zi", "float32"), ("pico", "fixed")]
 
 
