@@ -29,9 +29,9 @@ ZIG_TARGETS = {
 }
 RUNTIME, VIPER, DATA, END = 0x10_0000, 0x20_0000, 0x30_0000, 0x40_0000
 CPU = "cortex-m0plus"
-# The mean cost of each service in runtime.c, by its number, in the real MicroPython 1.29: its py/ folder, compiled for a
-# Cortex-M0+ with the rp2 port's optimisations, ran this controller under the cycle model. Looking a global up took from
-# 157 to 217, as names collide in its cache. One function stands in for both 32 and 33, which took 46 and 17.
+# The mean cost of each service in runtime.c, by its number, in the real MicroPython 1.29: its py/ folder, compiled for
+# a Cortex-M0+ with the rp2 port's optimisations, ran this controller under the cycle model. Looking a global up took
+# from 157 to 217, as names collide in its cache. One function stands in for both 32 and 33, which took 46 and 17.
 SERVICE_CYCLES = {3: 90, 4: 49, 5: 30, 7: 200, 9: 235, 27: 152, 32: 32}
 _BYTECODE, _VIPER = 0, 2  # kinds of code
 _TEXT, _BYTES, _INTEGER, _TUPLE = 5, 6, 7, 10  # kinds of constant
