@@ -1,4 +1,4 @@
-"""The paper's analysis of a design: as printed, and corrected. docs/paper.md gives the formulas."""
+"""The paper's analysis of a design: as printed, and corrected. docs/reference/paper.md gives the formulas."""
 
 import math
 from dataclasses import dataclass, replace

@@ -102,7 +102,7 @@ def test_an_unmet_pass_mark_is_status_1(cli, tmp_path):
 
 
 def test_every_key_is_documented():
-    page = (Path(__file__).parents[2] / "docs" / "design-file.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/design-file.md").read_text(encoding="utf-8")
     tables = [t for t in vars(schema).values() if isinstance(t, type) and issubclass(t, schema.Table)]
     keys = {key for table in tables if table is not FileTable for key in table.model_fields}
     assert keys - set(re.findall(r"\w+", page)) == set()

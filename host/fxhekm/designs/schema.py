@@ -1,13 +1,30 @@
-"""The keys of a design file, with their types and ranges. docs/design-file.md explains them."""
+"""The keys of a design file, with their types and ranges. docs/reference/design-file.md explains them."""
+
+from collections.abc import Sequence
 
 from pydantic import Field
 
 from fxhekm.designs.controller_table import ControllerTable
 from fxhekm.designs.target_table import TargetTable
-from fxhekm.designs.values import Bits, Decibels, NonNegative, Number, Positive, SignalValue, SourceValue, Table
+from fxhekm.designs.values import (
+    Bits,
+    Celsius,
+    Decibels,
+    Gain,
+    NonNegative,
+    Number,
+    PathValue,
+    Positive,
+    SignalValue,
+    Table,
+)
 from fxhekm.support.limits import MAX_PATH_TAPS, MAX_SAMPLES
 
 FORMAT = 1
+PATHS = ("primary", "secondary", "feedback")
+SIGNALS = ("reference", "error", "disturbance", "reference_disturbance")
+ROOM_CELSIUS = 20.0
+MAX_VARIANTS = 16
 
 
 class Converters(Table):
@@ -21,18 +38,33 @@ class Converters(Table):
     reference_offset: Number = 0.0
     error_offset: Number = 0.0
     delay_samples: int = Field(default=0, ge=0, le=MAX_PATH_TAPS)
+    included_delay_samples: int = Field(default=0, ge=0, le=MAX_PATH_TAPS)  # of a board, already in measured paths
 
 
-class Change(Table):
-    """From `at_seconds` on. A path replaces the one before it, and a gain multiplies it."""
+class Alteration(Table):
+    """How one plant differs from another. A path replaces the one before it, and a gain multiplies it."""
+
+    primary: PathValue | None = None
+    secondary: PathValue | None = None
+    feedback: PathValue | None = None
+    primary_gain: Gain = 1.0
+    secondary_gain: Gain = 1.0
+    feedback_gain: Gain = 1.0
+    noise_gain: Number = 1.0
+    temperature_c: Celsius | None = None
+
+
+class Change(Alteration):
+    """It begins at `at_seconds`, and is complete `ramp_seconds` later."""
 
     at_seconds: Positive
-    primary: SourceValue | None = None
-    secondary: SourceValue | None = None
-    feedback: SourceValue | None = None
-    primary_gain: Number = 1.0
-    secondary_gain: Number = 1.0
-    noise_gain: Number = 1.0
+    ramp_seconds: NonNegative = 0.0
+
+
+class Variant(Alteration):
+    """Another measurement of the same rig: another fit, or another day."""
+
+    name: str | None = Field(default=None, min_length=1, max_length=60)
 
 
 class Duct(Table):
@@ -40,32 +72,44 @@ class Duct(Table):
 
     length_m: float = Field(gt=0, le=100)
     diameter_m: float = Field(default=0.15, ge=0.01, le=5)
-    reference_m: NonNegative
+    reference_m: NonNegative | None = None
     loudspeaker_m: NonNegative
     error_m: NonNegative
     loss_db_per_m: float = Field(default=1.5, ge=0.1, le=20)
     fan_reflection: float = Field(default=0.3, ge=-0.95, le=0.95)
     resonance_hz: Positive = 150.0
     feedback: bool = True
+    temperature_c: Celsius = ROOM_CELSIUS
 
 
 class PlantTable(Table):
-    """Either `primary` and `secondary`, or `duct`."""
+    """Either measured paths, or `duct`."""
 
-    primary: SourceValue | None = None
-    secondary: SourceValue | None = None
-    feedback: SourceValue | None = None
+    primary: PathValue | None = None
+    secondary: PathValue | None = None
+    feedback: PathValue | None = None
     duct: Duct | None = None
+    temperature_c: Celsius = ROOM_CELSIUS  # at which the paths were measured
     loudspeaker_limit: Positive | None = None
     converters: Converters | None = None
     changes: list[Change] = Field(default_factory=list)
+    variants: list[Variant] = Field(default_factory=list, max_length=MAX_VARIANTS)
+
+    @property
+    def alterations(self) -> dict[str, Alteration]:
+        """The changes and the variants, by key."""
+        groups: dict[str, Sequence[Alteration]] = {"changes": self.changes, "variants": self.variants}
+        return {f"plant.{name}[{k}]": table for name, group in groups.items() for k, table in enumerate(group)}
 
 
 class NoiseTable(Table):
-    reference: SignalValue
+    reference: SignalValue | None = None
+    error: SignalValue | None = None
     peak: Positive | None = None
     sensor_std: NonNegative = 0.0
     disturbance: SignalValue | None = None
+    reference_std: NonNegative = 0.0
+    reference_disturbance: SignalValue | None = None
     seconds: Positive | None = None
     samples: int | None = Field(default=None, ge=2, le=MAX_SAMPLES)
     seed: int = Field(default=0, ge=0)
@@ -84,3 +128,8 @@ class DesignTables(Table):
     controller: ControllerTable = ControllerTable()
     target: TargetTable = TargetTable()
     require: RequireTable = RequireTable()
+
+    @property
+    def referenced(self) -> bool:
+        """Whether the controller has a reference."""
+        return str(self.controller.structure) != "feedback"

@@ -7,12 +7,11 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from fxhekm.boards.description import board_names
 from fxhekm.control.rules import RULES
 from fxhekm.designs import schema
 from fxhekm.designs.controller_table import ControllerTable
 from fxhekm.designs.target_table import TargetTable
-from fxhekm.designs.values import MAX_LEVEL, FanNoise, FileTable, Impulses, StableNoise
+from fxhekm.designs.values import MAX_LEVEL, FanNoise, FileTable, Generated, Impulses, StableNoise, listed
 from fxhekm.support.errors import InputError, suggest
 
 MAX_PROBLEMS = 8
@@ -23,6 +22,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "plant": schema.PlantTable,
     "converters": schema.Converters,
     "changes": schema.Change,
+    "variants": schema.Variant,
     "duct": schema.Duct,
     "noise": schema.NoiseTable,
     "controller": ControllerTable,
@@ -56,7 +56,8 @@ def validate(values: Mapping[str, Any], label: str) -> schema.DesignTables:
         raise InputError(f"{label} has format {stored}, and this fxhekm reads format {schema.FORMAT}. {remedy}")
     try:
         tables = schema.DesignTables.model_validate(dict(values))
-        problems = [*_rule_problems(tables.controller), *_plant_problems(tables), *_conflicts(tables)]
+        problems = [*_rule_problems(tables.controller), *_plant_problems(tables), *_noise_problems(tables)]
+        problems += _conflicts(tables)
     except ValidationError as error:
         # A misspelt key is also reported as missing; the misspelling is the one to mend.
         details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
@@ -76,6 +77,8 @@ def _explain(detail: ErrorDetails) -> str:
         line = f"`format = {schema.FORMAT}` as the first line" if key == "format" else "it"
         return f"{key} is missing. Add {line}; `fxhekm init` writes an example."
     context = detail.get("ctx", {})
+    if kind == "too_long":
+        return f"{key} has {context['actual_length']} entries, and the limit is {context['max_length']}. Remove some."
     bound = next((f"should be {words} {context[name]:g}" for name, words in _BOUNDS.items() if name in context), None)
     expected = bound or _EXPECTED.get(kind) or detail["msg"].removeprefix("Input ").removeprefix("String ")
     advice = ""
@@ -86,7 +89,7 @@ def _explain(detail: ErrorDetails) -> str:
     return f"{key} {expected}, but is {_shown(value)}.{advice}"
 
 
-_TAGS = ("<name>", "<numbers>", "<file>", "<stable>", "<impulses>", "<fan>")
+_TAGS = ("<name>", "<numbers>", "<list>", "<file>", "<stable>", "<impulses>", "<fan>")
 
 
 def _shown(value: object) -> str:
@@ -120,16 +123,46 @@ def _rule_problems(controller: ControllerTable) -> Iterator[str]:
 
 def _plant_problems(tables: schema.DesignTables) -> Iterator[str]:
     plant, duct = tables.plant, tables.plant.duct
-    for path in ("primary", "secondary"):
-        if duct is None and getattr(plant, path) is None:
-            yield f"plant.{path} is missing. Name its impulse response; `fxhekm init` writes an example."
+    if duct is None and plant.secondary is None:
+        yield "plant.secondary is missing. Name its impulse response; `fxhekm init` writes an example."
     if duct and (plant.primary is not None or plant.secondary is not None):
         yield "[plant] names measured paths, and also has [plant.duct], which models them. Delete one or the other."
-    if duct and not (duct.reference_m < duct.loudspeaker_m <= duct.error_m < duct.length_m):
+    if duct and not ((duct.reference_m or 0) < duct.loudspeaker_m <= duct.error_m < duct.length_m):
         yield "plant.duct should have reference_m < loudspeaker_m <= error_m < length_m. Measure each from the fan."
-    for key in ("reference", "disturbance"):
-        fan = getattr(tables.noise, key)
-        if isinstance(fan, FanNoise) and fan.blade_hz > 0.4 * tables.sample_rate:
+    if duct and "temperature_c" in plant.model_fields_set:
+        yield "plant.temperature_c is for measured paths. Move it under [plant.duct]."
+    if tables.noise.error is not None:
+        plants: dict[str, schema.PlantTable | schema.Alteration] = {"plant": plant, **plant.alterations}
+        for key, table in plants.items():
+            if table.primary is not None:
+                yield f"{key}.primary and noise.error both give the noise at the error microphone. Keep one."
+            if isinstance(getattr(table, "primary_gain", None), list):
+                yield f"{key}.primary_gain multiplies all of noise.error. Give one number."
+    elif duct is None and plant.primary is None:
+        yield "plant.primary is missing. Name its impulse response, or a recording at that microphone as noise.error."
+    elif duct and duct.reference_m is None:
+        yield "plant.duct.reference_m is missing. Add it, or give the noise at the error microphone as noise.error."
+    names = [variant.name for variant in plant.variants if variant.name]
+    if len(set(names)) < len(names):
+        yield "Two of plant.variants have the same name. Rename one."
+
+
+def _noise_problems(tables: schema.DesignTables) -> Iterator[str]:
+    noise, referenced = tables.noise, tables.referenced
+    given = {key: listed(getattr(noise, key)) for key in schema.SIGNALS}
+    if noise.reference is None and referenced:
+        yield 'noise.reference is missing. Add it or, with no reference, set controller.structure = "feedback".'
+    elif noise.reference is None and noise.error is None:
+        yield "noise.error is missing. Give the noise at the error microphone: a recording, or generated noise."
+    elif noise.error is not None and referenced:
+        for key in ("reference", "error"):
+            if any(isinstance(signal, Generated) for signal in given[key]):
+                yield (
+                    f"noise.{key} is generated, so noise.reference and noise.error have nothing in common. Name "
+                    "recordings made at the same time, or give plant.primary in place of noise.error."
+                )
+    for key, signals in given.items():
+        if any(isinstance(fan, FanNoise) and fan.blade_hz > 0.4 * tables.sample_rate for fan in signals):
             yield f"noise.{key}.blade_hz should be at most {0.4 * tables.sample_rate:g}. Raise sample_rate."
 
 
@@ -148,5 +181,4 @@ def _conflicts(tables: schema.DesignTables) -> Iterator[str]:
         yield f"The whitening filter ({whitening} taps) must be shorter than controller.taps. Shorten it."
     if (controller.dc_block_hz or 0) > tables.sample_rate / 20:
         yield f"controller.dc_block_hz should be at most {tables.sample_rate / 20:g}, a twentieth of the sample rate."
-    if tables.target.board not in (boards := board_names()):
-        yield f"target.board '{tables.target.board}' is not known. {suggest(tables.target.board, boards)}"
+    yield from tables.target.problems()

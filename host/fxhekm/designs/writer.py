@@ -12,19 +12,13 @@ from tomlkit import items
 
 from fxhekm.designs.controller_table import KEYWORDS
 from fxhekm.designs.design import Design, load_design
+from fxhekm.designs.schema import PATHS, SIGNALS
+from fxhekm.designs.values import is_several
 from fxhekm.readers import resolve_path
 from fxhekm.support.errors import InputError
 from fxhekm.support.files import check_unedited, write_generated
 
-SOURCE_KEYS = (
-    "primary",
-    "secondary",
-    "feedback",
-    "reference",
-    "disturbance",
-    "file",
-    *(k.split(".")[1] for k in KEYWORDS),
-)
+SOURCE_KEYS = (*PATHS, *SIGNALS, "file", *(key.split(".")[1] for key in KEYWORDS))
 NUMBERS_PER_LINE = 8
 
 
@@ -76,7 +70,9 @@ def _update(table: MutableMapping[str, Any], wanted: Mapping[str, Any], comments
             for old, new in zip(present, value, strict=True):
                 _update(old, new, {}, f"{at}{key}.")
         elif present is None or present != value:
-            table[key] = _item(value, None if isinstance(table, items.InlineTable) else comments.get(at + key))
+            inline = isinstance(table, items.InlineTable)
+            repeated = key in ("changes", "variants") and value and not inline
+            table[key] = _tables(value) if repeated else _item(value, None if inline else comments.get(at + key))
     if isinstance(table, items.Table):
         table.value.body.extend(trailer)
 
@@ -92,16 +88,29 @@ def _detach_trailer(table: Any) -> list[Any]:
     return trailer
 
 
-def _item(value: Any, comment: str | None) -> Any:
+def _tables(values: list[dict[str, Any]]) -> items.AoT:
+    tables = tomlkit.aot()
+    for value in values:
+        tables.append(tomlkit.table())
+        _update(tables[-1], value, {}, "repeated.")
+    return tables
+
+
+def _item(value: Any, comment: str | None = None) -> Any:
     if isinstance(value, dict):
         inline = tomlkit.inline_table()
         inline.update(value)
         return inline
-    if isinstance(value, list) and len(value) > NUMBERS_PER_LINE and not isinstance(value[0], dict):
+    if is_several(value):  # a row to a line, if they are lists
+        array = tomlkit.array()
+        array.extend(map(_item, value))
+        item = array.multiline(any(isinstance(row, list) for row in value))
+    elif isinstance(value, list) and len(value) > NUMBERS_PER_LINE:
         rows = (value[k : k + NUMBERS_PER_LINE] for k in range(0, len(value), NUMBERS_PER_LINE))
         lines = "".join(f"    {', '.join(map(repr, row))},\n" for row in rows)
         return tomlkit.array(f"[{f' # {comment}' if comment else ''}\n{lines}]")
-    item = tomlkit.item(value)
+    else:
+        item = tomlkit.item(value)
     return item.comment(comment) if comment else item
 
 
@@ -109,8 +118,8 @@ def _relocated(value: Any, old: Path, new: Path, key: str = "") -> Any:
     """`value`, with each relative file name now relative to `new`."""
     if isinstance(value, Mapping):
         return {name: _relocated(item, old, new, name) for name, item in value.items()}
-    if isinstance(value, list) and value and isinstance(value[0], Mapping):
-        return [_relocated(item, old, new) for item in value]
+    if is_several(value):
+        return [_relocated(item, old, new, key) for item in value]
     keyword = value in KEYWORDS.get(f"controller.{key}", ())
     if key not in SOURCE_KEYS or not isinstance(value, str) or keyword or Path(value).is_absolute():
         return value

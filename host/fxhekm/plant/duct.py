@@ -6,10 +6,10 @@ from scipy import signal
 
 from fxhekm.designs.schema import Duct
 from fxhekm.dsp.filters import energy_length
+from fxhekm.plant.air import speed_of_sound
 from fxhekm.support.arrays import Floats
 from fxhekm.support.limits import MAX_PATH_TAPS
 
-SPEED_OF_SOUND = 343.0  # m/s, in air at 20 °C
 END_CORRECTION = 0.61  # radii by which an unflanged pipe seems longer than it is
 LOUDSPEAKER_Q = 0.7
 FILTER_CORNER = 0.3  # of the sample rate: the anti-alias and reconstruction filters together, as a fourth order
@@ -19,17 +19,16 @@ Spectrum = NDArray[np.complexfloating]
 
 
 def duct_paths(duct: Duct, sample_rate: float) -> dict[str, Floats]:
-    """The primary, secondary and (if the duct has it) feedback paths."""
+    """The secondary path and, with a reference microphone, the primary path and any feedback path."""
     hz = np.linspace(0, sample_rate / 2, 2 * MAX_PATH_TAPS + 1, dtype=np.float64)
     # The fan drives both microphones, and the primary path is their ratio. That has no filter in it, so fade it out
     # towards the Nyquist frequency to keep its fractional delay short.
     fade = np.cos(np.pi / 2 * np.clip(hz / sample_rate * 5 - 1.5, 0, 1)) ** 2
     drive = _loudspeaker(duct, hz, sample_rate)
-    spectra = {
-        "primary": fade * pressure(duct, hz, 0, duct.error_m) / pressure(duct, hz, 0, duct.reference_m),
-        "secondary": drive * pressure(duct, hz, duct.loudspeaker_m, duct.error_m),
-    }
-    if duct.feedback:
+    spectra = {"secondary": drive * pressure(duct, hz, duct.loudspeaker_m, duct.error_m)}
+    if duct.reference_m is not None:
+        spectra["primary"] = fade * pressure(duct, hz, 0, duct.error_m) / pressure(duct, hz, 0, duct.reference_m)
+    if duct.reference_m is not None and duct.feedback:
         spectra["feedback"] = drive * pressure(duct, hz, duct.loudspeaker_m, duct.reference_m)
     responses = {name: np.fft.irfft(spectrum)[:MAX_PATH_TAPS] for name, spectrum in spectra.items()}
     return {name: taps[: energy_length(taps, KEPT_ENERGY)] for name, taps in responses.items()}
@@ -37,7 +36,7 @@ def duct_paths(duct: Duct, sample_rate: float) -> dict[str, Floats]:
 
 def pressure(duct: Duct, hz: Floats, source_m: float, microphone_m: float) -> Spectrum:
     """The sound at one place for a source at another, with every echo between the two ends summed."""
-    wavenumber, radius = 2 * np.pi * hz / SPEED_OF_SOUND, duct.diameter_m / 2
+    wavenumber, radius = 2 * np.pi * hz / speed_of_sound(duct.temperature_c), duct.diameter_m / 2
     per_metre = 1j * wavenumber + duct.loss_db_per_m * np.log(10) / 20
     # An open end sends low frequencies back inverted, and radiates the high ones.
     outlet = -np.exp(-((wavenumber * radius) ** 2) / 2 - 2j * wavenumber * END_CORRECTION * radius)

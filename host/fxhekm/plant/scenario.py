@@ -1,54 +1,35 @@
 """The world a design describes, with its files read: the acoustic paths, and the noise of each trial."""
 
-import logging
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from fxhekm.designs import schema
-from fxhekm.designs.controller_table import KEYWORDS
 from fxhekm.designs.design import Design
-from fxhekm.designs.values import MAX_LEVEL, FanNoise, Generated, Impulses, StableNoise
+from fxhekm.dsp.channels import columns, matrix, plain
 from fxhekm.dsp.filters import fir, peak
-from fxhekm.plant.duct import duct_paths
-from fxhekm.plant.noises import fan_noise, stable_noise
-from fxhekm.readers import Source, load_recording, load_responses, read_measurement, resolve_path
+from fxhekm.plant.loading import load_world
+from fxhekm.plant.noises import Signal, channels_of, draw, spliced, width
+from fxhekm.plant.stages import Event, Stage, course_of
+from fxhekm.plant.stages import echo_path as echo_path
 from fxhekm.support.arrays import Floats
-from fxhekm.support.errors import InputError, suggest
-from fxhekm.support.limits import MAX_PATH_TAPS, MAX_SAMPLES
 
-log = logging.getLogger(__name__)
+__all__ = ["Noise", "Scenario", "Stage", "load_scenario"]
 
-GENERATED_SECONDS = 10
-PAPER_SAMPLES = 5000
-RUN_BYTES_PER_SAMPLE = 140  # a simulation holds about 110, and the system needs some too
-_NO_PATH = np.zeros(0)
-
-Signal = Floats | Generated
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """The plant from sample `start` on. The loudspeaker's two paths include the converters' delay."""
-
-    start: int
-    primary: Floats
-    secondary: Floats
-    feedback: Floats  # from a delay of one sample on: the reference is sampled before the output is known
-    noise_gain: float = 1.0
+# Each use of random numbers has a stream of its own. 3 and 4 belong to identifying a path.
+_SOURCE, _SENSOR, _DISTURBANCE, _REFERENCE_SENSOR, _REFERENCE_DISTURBANCE, _ERROR = 0, 1, 2, 5, 6, 7
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """One trial with the loudspeaker silent."""
+    """One trial with the loudspeakers silent. Each signal is (samples,) or (samples, channels)."""
 
-    x: Floats  # at the reference microphone
-    d: Floats  # at the error microphone, v included
+    x: Floats  # at the reference microphones, their own noise included
+    d: Floats  # at the error microphones, v included
     v: Floats  # sensor noise and disturbance
+    source: Floats = field(default_factory=lambda: np.zeros(0))  # what drives the primary path, if there is one
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +37,7 @@ class Scenario:
     sample_rate: float
     samples: int
     stages: tuple[Stage, ...]
-    reference: Signal
+    reference: Signal | None
     disturbance: Signal | None = None
     reference_peak: float | None = None
     sensor_std: float = 0.0
@@ -64,6 +45,24 @@ class Scenario:
     converters: schema.Converters | None = None
     loudspeaker_limit: float | None = None
     given: Mapping[str, Floats] = field(default_factory=dict)  # the controller's sources, by key
+    error: Signal | None = None  # in place of a primary path
+    reference_std: float = 0.0
+    reference_disturbance: Signal | None = None
+    referenced: bool = True  # if not, `reference` still drives the primary path, but the controller does not hear it
+    events: tuple[Event, ...] = ()  # the design's changes, each of which is one stage or a ramp of them
+    variants: Mapping[str, Stage] = field(default_factory=dict)  # other first stages, by name
+
+    @property
+    def references(self) -> int:
+        return width(self.reference) if self.referenced else 0
+
+    @property
+    def loudspeakers(self) -> int:
+        return int(matrix(self.stages[0].secondary).shape[2])
+
+    @property
+    def microphones(self) -> int:
+        return int(matrix(self.stages[0].secondary).shape[1])
 
     @property
     def spans(self) -> list[tuple[Stage, slice]]:
@@ -76,183 +75,85 @@ class Scenario:
         """Trial 0, from which the controller's levels are taken."""
         return self.trial(0)
 
+    def steady(self, stage: Stage | None = None) -> "Scenario":
+        """The same noise on one plant that never changes: a variant, or by default the first stage."""
+        if stage in (None, self.stages[0]) and len(self.stages) == 1:
+            return self
+        return replace(self, stages=(replace(stage or self.stages[0], start=0),), events=())
+
+    def arrays(self) -> Iterator[Floats]:
+        """Everything that was read or modelled."""
+        for stage in (*self.stages, *self.variants.values()):
+            yield from (stage.primary, stage.secondary, stage.feedback)
+        yield from self.given.values()
+        for signal in (self.reference, self.error, self.disturbance, self.reference_disturbance):
+            yield from (channel for channel in channels_of(signal) if isinstance(channel, np.ndarray))
+
     def trial(self, number: int) -> Noise:
         """The noise of one trial. After trial 0, a recording starts at a random place and wraps round."""
-
-        def stream(purpose: int) -> np.random.Generator:
-            return np.random.default_rng([self.seed, number, purpose])
-
-        x = self._draw(self.reference, stream(0), number)
-        if self.reference_peak and (largest := peak(x)):
-            x *= self.reference_peak / largest
-        v = stream(1).normal(0, self.sensor_std, self.samples) if self.sensor_std else np.zeros(self.samples)
-        if self.disturbance is not None:
-            v += self._draw(self.disturbance, stream(2), number)
+        source, recorded = self._sources(number)
+        if self.reference_peak and (largest := peak(source if source.size else recorded)):
+            source *= self.reference_peak / largest
+            recorded *= self.reference_peak / largest
+        v = self._own_noise(number, self.microphones, self.sensor_std, self.disturbance, (_SENSOR, _DISTURBANCE))
         d = v.copy()
         for stage, span in self.spans:
-            x[span] *= stage.noise_gain
-            lead = min(span.start, len(stage.primary))
-            d[span] += fir(stage.primary, x[span.start - lead : span.stop])[lead:]
-        return Noise(x, d, v)
+            source[span] *= stage.noise_gain
+            if self.error is not None:
+                d[span] += recorded[span] * (stage.noise_gain * stage.error_gain)
+            else:
+                lead = min(span.start, len(stage.primary))
+                d[span] += fir(stage.primary, source[span.start - lead : span.stop])[lead:]
+        x = source if self.referenced else np.zeros((self.samples, 0))
+        if self.referenced and (self.reference_std or self.reference_disturbance is not None):
+            purposes = _REFERENCE_SENSOR, _REFERENCE_DISTURBANCE
+            x = x + self._own_noise(number, self.references, self.reference_std, self.reference_disturbance, purposes)
+        return Noise(x, d, v, source)
 
-    def _draw(self, signal: Signal, rng: np.random.Generator, number: int) -> Floats:
-        if isinstance(signal, StableNoise):
-            return stable_noise(rng, self.samples, signal.alpha, signal.beta, signal.scale, signal.location)
-        if isinstance(signal, Impulses):
-            return rng.normal(0, signal.std, self.samples) * (rng.random(self.samples) < signal.probability)
-        if isinstance(signal, FanNoise):
-            return fan_noise(rng, self.samples, signal, self.sample_rate)
-        return np.resize(np.roll(signal, -int(rng.integers(len(signal)))) if number else signal, self.samples)
+    def _sources(self, number: int) -> tuple[Floats, Floats]:
+        """noise.reference and noise.error. Recordings made together stay together."""
+        if not isinstance(self.error, np.ndarray):
+            return self._draw(self.reference, number, _SOURCE), self._draw(self.error, number, _ERROR)
+        start = int(np.random.default_rng([self.seed, number, _SOURCE]).integers(len(self.error))) if number else 0
+        error = spliced(self.error, start, self.samples, self.sample_rate)
+        if not isinstance(self.reference, np.ndarray):
+            return np.zeros((self.samples, 0)), error
+        return spliced(self.reference, start, self.samples, self.sample_rate), error
+
+    def _own_noise(
+        self, number: int, count: int, std: float, disturbance: Signal | None, purposes: tuple[int, int]
+    ) -> Floats:
+        """What only these microphones hear. Each has its own hiss, and one disturbance reaches them all alike."""
+        shape, rng = (self.samples, count), np.random.default_rng([self.seed, number, purposes[0]])
+        own = rng.normal(0, std, shape) if std else np.zeros(shape)
+        if disturbance is not None:
+            own += columns(self._draw(disturbance, number, purposes[1]))
+        return plain(own)
+
+    def _draw(self, signal: Signal | None, number: int, purpose: int) -> Floats:
+        return draw(signal, [self.seed, number, purpose], self.samples, self.sample_rate, rolled=number > 0)
 
 
 def load_scenario(design: Design) -> Scenario:
     """Read every file that the design names."""
-    plant, noise, controller = design.tables.plant, design.tables.noise, design.tables.controller
-    named: dict[str, Any] = {
-        "controller.secondary_estimate": controller.secondary_estimate,
-        "controller.feedback_estimate": controller.feedback_estimate,
-    }
-    for prefix, table in (("plant", plant), *((f"plant.changes[{k}]", c) for k, c in enumerate(plant.changes))):
-        named |= {f"{prefix}.{path}": getattr(table, path) for path in ("primary", "secondary", "feedback")}
-    sources = {key: found for key, value in named.items() if (found := _source(design, key, value)) is not None}
-    paths = load_responses(dict(sorted(sources.items(), key=lambda item: "plant" not in item[0])), design.sample_rate)
-    if plant.duct:
-        paths = {f"plant.{name}": taps for name, taps in duct_paths(plant.duct, design.sample_rate).items()} | paths
-    for key, taps in paths.items():
-        _check_path(key, taps)
-
-    given = {key: taps for key, taps in paths.items() if key in KEYWORDS}
-    if (weights := _source(design, "controller.initial_weights", controller.initial_weights)) is not None:
-        stored = weights if isinstance(weights, np.ndarray) else _read_weights(weights, design.sample_rate)
-        given["controller.initial_weights"] = stored
-
-    samples = _stated_length(design)
-    reference = _signal(design, "noise.reference", noise.reference, samples)
-    if samples is None and isinstance(reference, np.ndarray):
-        samples = len(reference)
-    elif samples is None:
-        samples = PAPER_SAMPLES if controller.preset else round(GENERATED_SECONDS * design.sample_rate)
-    if samples < 2:
-        raise InputError("The run is shorter than two samples. Set noise.seconds or noise.samples.")
-    _check_memory(samples, design.sample_rate)
+    plant, noise, world = design.tables.plant, design.tables.noise, load_world(design)
+    stages, events, variants = course_of(design, world.paths, world.samples)
     return Scenario(
         sample_rate=design.sample_rate,
-        samples=samples,
-        stages=_stages(design, paths, samples),
-        reference=reference,
-        disturbance=_signal(design, "noise.disturbance", noise.disturbance, samples) if noise.disturbance else None,
+        samples=world.samples,
+        stages=stages,
+        reference=world.signals.get("reference"),
+        disturbance=world.signals.get("disturbance"),
         reference_peak=noise.peak,
         sensor_std=noise.sensor_std,
         seed=noise.seed,
         converters=plant.converters,
         loudspeaker_limit=plant.loudspeaker_limit,
-        given=given,
+        given={key: taps for key, taps in world.paths.items() if key.startswith("controller.")},
+        error=world.signals.get("error"),
+        reference_std=noise.reference_std,
+        reference_disturbance=world.signals.get("reference_disturbance"),
+        referenced=design.tables.referenced,
+        events=events,
+        variants=variants,
     )
-
-
-def _source(design: Design, key: str, value: Any) -> Source | Floats | None:
-    """What `value` refers to, or None for a keyword or a key left out."""
-    keywords = KEYWORDS.get(key, ())
-    if value is None or value in keywords:
-        return None
-    if isinstance(value, list):
-        return np.array(value, dtype=float)
-    options = {"file": value} if isinstance(value, str) else value.model_dump()
-    try:
-        return Source(**options | {"file": resolve_path(options["file"], design.folder)})
-    except InputError as error:
-        hint = f" {suggest(value, keywords)}" if keywords and isinstance(value, str) and "." not in value else ""
-        raise InputError(f"{key}: {error}{hint}") from error
-
-
-def _check_path(key: str, taps: Floats) -> None:
-    if len(taps) > MAX_PATH_TAPS:
-        raise InputError(f"{key} has {len(taps):,} taps, and the limit is {MAX_PATH_TAPS:,}. Shorten it.")
-    if not 1 / MAX_LEVEL <= peak(taps) <= MAX_LEVEL:
-        size = f"peaks at {peak(taps):g}" if taps.any() else "is all zeros"
-        raise InputError(f"{key} {size}, which no acoustic path does. Check the measurement and its units.")
-
-
-def _read_weights(source: Source, sample_rate: float) -> Floats:
-    """Weights are taken as stored: trimming or moving them would make another filter."""
-    measurement = read_measurement(source)
-    if measurement.sample_rate not in (None, sample_rate):
-        raise InputError(
-            f"controller.initial_weights are for {measurement.sample_rate:g} Hz, but the design runs at "
-            f'{sample_rate:g} Hz. Use weights made at that rate, or "wiener".'
-        )
-    return measurement.samples * measurement.gain
-
-
-def _stated_length(design: Design) -> int | None:
-    noise = design.tables.noise
-    if noise.seconds is None:
-        return noise.samples
-    if noise.seconds * design.sample_rate > MAX_SAMPLES:
-        raise InputError(
-            f"noise.seconds = {noise.seconds:g} is over the limit of {MAX_SAMPLES:,} samples. "
-            f"Use at most {MAX_SAMPLES // design.sample_rate:g} s at this sample rate."
-        )
-    return round(noise.seconds * design.sample_rate)
-
-
-def _check_memory(samples: int, sample_rate: float) -> None:
-    """Linux and macOS grant more memory than they have, and then end the process without a word."""
-    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else 0
-    if 0 < installed < samples * RUN_BYTES_PER_SAMPLE:
-        raise InputError(
-            f"A run of {samples:,} samples needs about {samples * RUN_BYTES_PER_SAMPLE / 1e9:.3g} GB of memory, and "
-            f"this computer has {installed / 1e9:.3g} GB. "
-            f"Set noise.seconds below {installed // RUN_BYTES_PER_SAMPLE // sample_rate:g}."
-        )
-
-
-def _signal(design: Design, key: str, value: Any, samples: int | None) -> Signal:
-    if isinstance(value, Generated):
-        return value
-    source = _source(design, key, value)
-    if not isinstance(source, Source):
-        return np.array(value, dtype=float)
-    try:
-        recording = load_recording(source, design.sample_rate, samples)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from error
-    if (largest := peak(recording)) > MAX_LEVEL or 0 < largest < 1 / MAX_LEVEL:
-        raise InputError(f"{key} peaks at {largest:g}, which no recording does. Check the file and its units.")
-    if samples and len(recording) < samples:
-        log.info("%s lasts %.3g s, and is repeated to fill the run.", key, len(recording) / design.sample_rate)
-    return recording
-
-
-def echo_path(key: str, taps: Floats) -> Floats:
-    """A loudspeaker-to-reference path without its tap at zero delay, which no sampled system has."""
-    if len(taps) and taps[0] ** 2 > 0.01 * np.sum(taps**2):
-        log.warning("%s starts at zero delay, which is ignored. Add the delay of the converters and the air.", key)
-    return taps[1:]
-
-
-def _stages(design: Design, paths: Mapping[str, Floats], samples: int) -> tuple[Stage, ...]:
-    plant = design.tables.plant
-    delay = np.zeros(plant.converters.delay_samples if plant.converters else 0)
-
-    def after(before: Stage, prefix: str, start: int, change: schema.Change) -> Stage:
-        secondary, feedback = paths.get(f"{prefix}.secondary"), paths.get(f"{prefix}.feedback")
-        return Stage(
-            start,
-            paths.get(f"{prefix}.primary", before.primary) * change.primary_gain,
-            (before.secondary if secondary is None else np.r_[delay, secondary]) * change.secondary_gain,
-            before.feedback if feedback is None else echo_path(f"{prefix}.feedback", np.r_[delay, feedback]),
-            before.noise_gain * change.noise_gain,
-        )
-
-    stages = [after(Stage(0, _NO_PATH, _NO_PATH, _NO_PATH), "plant", 0, schema.Change(at_seconds=1))]
-    for k, change in enumerate(plant.changes):
-        start = round(change.at_seconds * design.sample_rate)
-        if not stages[-1].start < start < samples:
-            raise InputError(
-                f"plant.changes[{k}].at_seconds = {change.at_seconds:g} should lie after "
-                f"{stages[-1].start / design.sample_rate:g} s and before the run ends at "
-                f"{samples / design.sample_rate:g} s. List the changes in order, or lengthen the run."
-            )
-        stages.append(after(stages[-1], f"plant.changes[{k}]", start, change))
-    return tuple(stages)

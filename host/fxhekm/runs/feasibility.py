@@ -10,7 +10,7 @@ import numpy as np
 from fxhekm.dsp.filters import energy_length, peak, rms
 from fxhekm.dsp.spectra import noise_band
 from fxhekm.dsp.wiener import wiener_residual
-from fxhekm.plant.duct import SPEED_OF_SOUND
+from fxhekm.plant.air import SPEED_OF_SOUND
 from fxhekm.setups.preparation import DesignLike, Setup, prepare
 from fxhekm.setups.signal_levels import excerpt_of
 from fxhekm.support.arrays import Floats

@@ -80,7 +80,7 @@ def _prove(found: Findings, out: Path, port: str, flash: bool, force: bool) -> N
         with progress("Building"):
             found.firmware = fxhekm_codegen.build(setup, out, force=force)
     except ToolchainError as error:
-        if flash or not emulator_lack(fxhekm_codegen.load_board(setup.design.tables.target.board)):
+        if flash or not emulator_lack(setup.design.tables.target.description):
             raise
         log.warning("No firmware image was built. %s", error)
     if flash:
