@@ -15,6 +15,10 @@ from fxhekm_cli.main import main
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# `doctor` lists the sound cards, and PortAudio must not join a developer's own JACK server.
+os.environ["JACK_DEFAULT_SERVER"] = f"fxhekm-tests-{os.getpid()}"
+os.environ["JACK_NO_START_SERVER"] = "1"
+
 
 @pytest.fixture(scope="session")
 def field_data():
