@@ -21,12 +21,13 @@ static struct {
 
 static struct {
     const uint8_t *next, *end;
-    uint32_t reply_length;
+    uint32_t reply_length; /* as encoded */
+    uint32_t unsealed;     /* the length of a reply that is still to be encoded, or 0 */
 } out;
 
 void frame_start(void)
 {
-    in.length = in.code = in.left = out.reply_length = 0;
+    in.length = in.code = in.left = out.reply_length = out.unsealed = 0;
     out.next = out.end = encoded;
 }
 
@@ -100,7 +101,12 @@ uint8_t *frame_payload(void) { return reply + REPLY_HEAD; }
 void frame_reply(const frame_request *request, answer result, uint32_t length)
 {
     put8(put8(put8(reply, request->command | REPLY_BIT), request->sequence), result);
-    length += REPLY_HEAD;
+    out.unsealed = REPLY_HEAD + length;
+}
+
+/* Apart from frame_reply(), which a port may call where time is short. */
+static void seal(uint32_t length)
+{
     put32(reply + length, bytes_crc(0, reply, length));
     length += CRC_BYTES;
 
@@ -128,6 +134,10 @@ void frame_repeat(void)
 
 bool frame_sending(void)
 {
+    if (out.unsealed) {
+        seal(out.unsealed);
+        out.unsealed = 0;
+    }
     while (out.next != out.end && port_serial_write(*out.next)) {
         out.next++;
     }

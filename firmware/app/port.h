@@ -16,7 +16,7 @@ typedef struct {
     uint32_t cpu_hz;
     uint32_t flags;
     uint32_t slot_bytes; /* the size of each of the two storage slots */
-    uint8_t adc_bits;
+    uint8_t adc_bits;    /* 0 if it has no converters, and so neither live mode nor the probe */
     uint8_t dac_bits;
     /* RAM that the image and its stack leave unused, on a 4-byte boundary and not cleared. Captures and the self-test
      * go there, 2 bytes a sample for each channel, so give all there is. */

@@ -42,7 +42,8 @@ void run_stop(uint32_t reason)
 
 bool run_wired(void)
 {
-    return (AT_Y == 1 && CHANNELS == 3) || port_describe()->flags & PORT_ALL_CHANNELS;
+    const port_info *board = port_describe();
+    return board->adc_bits && ((AT_Y == 1 && CHANNELS == 3) || board->flags & PORT_ALL_CHANNELS);
 }
 
 static answer check(const run_plan *plan)

@@ -5,11 +5,11 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* fxhekm_hil/emulators/host.py reads from here to the #endif, so keep it plain. */
+/* fxhekm_hil/ports/emulators/host.py reads from here to the #endif, so keep it plain. */
 typedef struct {
     void (*restart)(void); /* the converters have started */
-    int16_t (*reference)(void);
-    int16_t (*error)(int16_t output);
+    void (*reference)(int16_t *x, int references); /* begins each sample */
+    void (*error)(const int16_t *y, int loudspeakers, int16_t *e, int microphones);
     bool (*erase)(uint32_t slot);
     bool (*program)(uint32_t slot, uint32_t offset, const uint8_t *page);
     const uint8_t *flash; /* both slots */

@@ -2,6 +2,7 @@
 #include "port.h"
 
 #include "app.h"
+#include "samples.h"
 
 #pragma GCC visibility push(default) /* the rest is hidden, so that no name of the host program can stand in for it */
 #include "host.h"
@@ -9,8 +10,9 @@
 
 static const host_world *world;
 static port_info info;
-static bool sampling;
-static int16_t output;
+static bool sampling, converting;
+static sample_row row;
+static int turn; /* the channel that the next call is for */
 
 static struct {
     const uint8_t *received;
@@ -37,6 +39,10 @@ uint32_t host_run(const uint8_t *received, uint32_t count, uint8_t *sent, uint32
         }
         if (!sampling || !samples--) {
             return serial.written;
+        }
+        turn = 0;
+        if (converting) {
+            world->reference(row.at + AT_X, FXHEKM_REFERENCES);
         }
         app_sample();
     }
@@ -65,18 +71,23 @@ uint32_t port_sampling_start(uint32_t rate_hz, bool converters)
         world->restart();
     }
     sampling = true;
+    converting = converters;
     return 1;
 }
 
-void port_sampling_stop(void)
+void port_sampling_stop(void) { sampling = false; }
+
+int16_t port_read_reference(void) { return row.at[turn++]; }
+void port_write_output(int16_t y) { row.at[turn++] = y; }
+
+int16_t port_read_error(void)
 {
-    sampling = false;
-    output = 0;
+    if (turn == AT_E) {
+        world->error(row.at + AT_Y, FXHEKM_LOUDSPEAKERS, row.at + AT_E, FXHEKM_MICROPHONES);
+    }
+    return row.at[turn++];
 }
 
-int16_t port_read_reference(void) { return world->reference(); }
-void port_write_output(int16_t y) { output = y; }
-int16_t port_read_error(void) { return world->error(output); }
 uint32_t port_sample_cycles(void) { return 0; }
 bool port_sample_overran(void) { return false; }
 

@@ -1,12 +1,14 @@
-/* TIM2 paces the samples. It triggers ADC1 (reference, PA3) and ADC2 (error, PC0) at the same instant, and the end
- * of the conversion interrupts. The DAC drives PA4. */
+/* TIM2 paces the samples. It triggers ADC1 (PA3), ADC2 (PC0) and, for a third input, ADC3 (PC3) at the same instant,
+ * and the end of the conversion interrupts. The DAC drives PA4, and PA5 for a second loudspeaker. */
 #include "board.h"
+#include "channels.h"
 
 #define MID_SCALE 0x8000u /* of a left-aligned converter */
 #define SAMPLE_IRQS ((1u << IRQ_ADC) | (1u << IRQ_TIM2))
 
-#define REFERENCE_CHANNEL 3u
-#define ERROR_CHANNEL 10u
+#define ADC1_CHANNEL 3u
+#define ADC2_CHANNEL 10u
+#define ADC3_CHANNEL 13u
 #define SAMPLE_15_CLOCKS 1u /* with 12 to convert, 1.2 us at 22.5 MHz */
 #define ADC_CLOCK_BY_4 1u
 #define TRIGGER_TIM2 6u
@@ -15,14 +17,26 @@
 #define SHORTEST_PERIOD 200u /* timer counts: the conversion must end within it */
 
 static uint32_t timer_hz, timer_shift, period_cycles;
+static uint32_t next_reference, next_output, next_error;
+
+static void silence(void)
+{
+    DAC_DHR12L1 = MID_SCALE;
+    if (USES_SECOND_OUTPUT) {
+        DAC_DHR12L2 = MID_SCALE;
+    }
+}
 
 static void output_start(void)
 {
     enable_clock(&RCC_AHB1ENR, RCC_AHB1ENR_GPIOAEN);
     enable_clock(&RCC_APB1ENR, RCC_APB1ENR_DACEN | RCC_APB1ENR_TIM2EN);
     set_field(&GPIOA_MODER, GPIOA_MODER_MODER4, PIN_ANALOG);
-    DAC_DHR12L1 = MID_SCALE; /* before the buffer turns on, or the loudspeaker would thump */
-    DAC_CR = DAC_CR_EN1;
+    if (USES_SECOND_OUTPUT) {
+        set_field(&GPIOA_MODER, GPIOA_MODER_MODER5, PIN_ANALOG);
+    }
+    silence(); /* before the buffers turn on, or the loudspeakers would thump */
+    DAC_CR = DAC_CR_EN1 | (USES_SECOND_OUTPUT ? DAC_CR_EN2 : 0u);
 }
 
 void sampling_prepare(const board_clocks *clocks)
@@ -36,13 +50,21 @@ void sampling_prepare(const board_clocks *clocks)
     set_field(&GPIOA_MODER, GPIOA_MODER_MODER3, PIN_ANALOG);
     set_field(&GPIOC_MODER, GPIOC_MODER_MODER0, PIN_ANALOG);
     C_ADC_CCR = VALUE(C_ADC_CCR_ADCPRE, ADC_CLOCK_BY_4);
-    ADC1_SMPR2 = SAMPLE_15_CLOCKS << (3u * REFERENCE_CHANNEL);
-    ADC2_SMPR1 = SAMPLE_15_CLOCKS << (3u * (ERROR_CHANNEL - 10u));
-    ADC1_SQR3 = VALUE(ADC1_SQR3_SQ1, REFERENCE_CHANNEL);
-    ADC2_SQR3 = VALUE(ADC2_SQR3_SQ1, ERROR_CHANNEL);
+    ADC1_SMPR2 = SAMPLE_15_CLOCKS << (3u * ADC1_CHANNEL);
+    ADC2_SMPR1 = SAMPLE_15_CLOCKS << (3u * (ADC2_CHANNEL - 10u));
+    ADC1_SQR3 = VALUE(ADC1_SQR3_SQ1, ADC1_CHANNEL);
+    ADC2_SQR3 = VALUE(ADC2_SQR3_SQ1, ADC2_CHANNEL);
     ADC1_CR1 = ADC1_CR1_EOCIE;
     /* They stay on, so their 3 us of warming up is long over by the first trigger. */
-    ADC1_CR2 = ADC2_CR2 = ADC1_CR2_ADON | ADC1_CR2_ALIGN | VALUE(ADC1_CR2_EXTSEL, TRIGGER_TIM2);
+    const uint32_t control = ADC1_CR2_ADON | ADC1_CR2_ALIGN | VALUE(ADC1_CR2_EXTSEL, TRIGGER_TIM2);
+    ADC1_CR2 = ADC2_CR2 = control;
+    if (USES_THIRD_INPUT) {
+        enable_clock(&RCC_APB2ENR, RCC_APB2ENR_ADC3EN);
+        set_field(&GPIOC_MODER, GPIOC_MODER_MODER3, PIN_ANALOG);
+        ADC3_SMPR1 = SAMPLE_15_CLOCKS << (3u * (ADC3_CHANNEL - 10u));
+        ADC3_SQR3 = VALUE(ADC3_SQR3_SQ1, ADC3_CHANNEL);
+        ADC3_CR2 = control;
+    }
     TIM2_CR2 = VALUE(TIM2_CR2_MMS, TRIGGER_ON_UPDATE);
 }
 
@@ -60,6 +82,9 @@ uint32_t port_sampling_start(uint32_t rate_hz, bool converters)
     TIM2_DIER = converters ? 0u : TIM2_DIER_UIE;
     set_field(&ADC1_CR2, ADC1_CR2_EXTEN, converters ? RISING_EDGE : 0u);
     set_field(&ADC2_CR2, ADC1_CR2_EXTEN, converters ? RISING_EDGE : 0u);
+    if (USES_THIRD_INPUT) {
+        set_field(&ADC3_CR2, ADC1_CR2_EXTEN, converters ? RISING_EDGE : 0u);
+    }
     ADC1_SR = 0;
     synchronise();
     NVIC_ICPR0 = SAMPLE_IRQS;
@@ -73,32 +98,40 @@ void port_sampling_stop(void)
 {
     NVIC_ICER0 = SAMPLE_IRQS;
     synchronise(); /* no sample can follow, and undo the silence */
-    DAC_DHR12L1 = MID_SCALE;
+    silence();
     TIM2_CR1 = 0;
     GPIOB_BSRR = GPIOB_BSRR_BR0;
 }
 
-/* The ADC's own flag clears when the reference is read. */
 void sample_interrupt(void)
 {
     TIM2_SR = 0;
+    if (!FXHEKM_REFERENCES) { /* otherwise reading the first reference clears it */
+        ADC1_SR = 0;
+    }
     app_sample();
+}
+
+static inline int16_t read_input(uint32_t input)
+{
+    return (int16_t)((input == 0 ? ADC1_DR : input == 1 ? ADC2_DR : ADC3_DR) ^ MID_SCALE);
 }
 
 int16_t port_read_reference(void)
 {
-    return (int16_t)(ADC1_DR ^ MID_SCALE);
+    return read_input(reference_input(take_turn(&next_reference, FXHEKM_REFERENCES)));
 }
 
 int16_t port_read_error(void)
 {
-    return (int16_t)(ADC2_DR ^ MID_SCALE);
+    return read_input(error_input(take_turn(&next_error, FXHEKM_MICROPHONES)));
 }
 
 void port_write_output(int16_t y)
 {
     const uint32_t rounded = (uint32_t)(y + (int32_t)MID_SCALE + 8);
-    DAC_DHR12L1 = (rounded > 0xFFFFu ? 0xFFFFu : rounded) & 0xFFF0u;
+    volatile uint32_t *level = take_turn(&next_output, FXHEKM_LOUDSPEAKERS) ? &DAC_DHR12L2 : &DAC_DHR12L1;
+    *level = (rounded > 0xFFFFu ? 0xFFFFu : rounded) & 0xFFF0u;
 }
 
 bool port_sample_overran(void)

@@ -1,15 +1,15 @@
-/* One PWM slice paces the samples, and another drives GP16. The one ADC converts the reference (GP26) and then the
- * error (GP27), 2 us each.
+/* One PWM slice paces the samples, and another drives GP16, and GP17 for a second loudspeaker. The one ADC converts
+ * the references and then the errors, 2 us each, from GP26, GP27 and GP28.
  *
  * A new level takes effect only when the output's carrier wraps. If the carrier ran free, that would be up to 8 us of
  * jitter on the anti-noise. So a sample lasts a whole number of carrier periods, and the two slices start together. */
 #include "board.h"
+#include "channels.h"
 
 #define OUTPUT_PIN 16u
-#define OUTPUT_SLICE 0u /* its channel A */
+#define OUTPUT_SLICE 0u /* its channel A, and B on the next pin */
 #define TIMER_SLICE 7u  /* which drives no pin */
-#define REFERENCE_INPUT 0u
-#define ERROR_INPUT 1u
+#define FIRST_INPUT (FXHEKM_REFERENCES ? reference_input(0) : error_input(0))
 #define FIRST_INPUT_PIN 26u
 
 #define LEVELS 1024u          /* of the output; a carrier period is at least this many cycles */
@@ -23,7 +23,11 @@ static struct {
     uint32_t period_cycles;
     uint32_t cpu_hz; /* 0 if no rate can be trusted */
     bool converters;
+    uint32_t next_reference, next_output, next_error;
+    uint32_t first_level; /* waits for the second loudspeaker's, with which it shares a register */
 } port;
+
+static inline void silence(void) { PWM_CC(OUTPUT_SLICE) = (port.lowest + LEVELS / 2u) * (USES_SECOND_OUTPUT ? 0x10001u : 1u); }
 
 static inline void select_input(uint32_t input) { ADC_CS = ADC_CS_EN | ADC_CS_AINSEL(input); }
 
@@ -43,7 +47,7 @@ static void set_carrier(uint32_t cycles)
     port.lowest = (cycles - LEVELS) / 2u;
     PWM_EN = 0;
     PWM_TOP(OUTPUT_SLICE) = cycles - 1u;
-    PWM_CC(OUTPUT_SLICE) = port.lowest + LEVELS / 2u;
+    silence();
     PWM_CTR(OUTPUT_SLICE) = 0;
     PWM_CTR(TIMER_SLICE) = 0;
 }
@@ -54,13 +58,15 @@ void sampling_prepare(const board_clocks *clocks)
     set_carrier(LEVELS);
     PWM_EN = 1u << OUTPUT_SLICE;
     PWM_INTE = 1u << TIMER_SLICE;
-    PAD(OUTPUT_PIN) = PAD_DRIVE_12MA; /* the least resistance, and so the least difference between high and low */
-    GPIO_CTRL(OUTPUT_PIN) = GPIO_FUNCSEL_PWM;
-
-    PAD(FIRST_INPUT_PIN + REFERENCE_INPUT) = PAD_OD; /* no pull, and no digital input to draw current at mid-scale */
-    PAD(FIRST_INPUT_PIN + ERROR_INPUT) = PAD_OD;
+    for (uint32_t pin = OUTPUT_PIN; pin <= OUTPUT_PIN + USES_SECOND_OUTPUT; pin++) {
+        PAD(pin) = PAD_DRIVE_12MA; /* the least resistance, and so the least difference between high and low */
+        GPIO_CTRL(pin) = GPIO_FUNCSEL_PWM;
+    }
+    for (uint32_t pin = FIRST_INPUT_PIN; pin <= FIRST_INPUT_PIN + 1u + USES_THIRD_INPUT; pin++) {
+        PAD(pin) = PAD_OD; /* no pull, and no digital input to draw current at mid-scale */
+    }
     if (clocks->crystal && restart_blocks(RESETS_ADC)) {
-        select_input(REFERENCE_INPUT);
+        select_input(FIRST_INPUT);
         port.cpu_hz = wait_for(&ADC_CS, ADC_CS_READY) ? clocks->cpu_hz : 0u;
     }
 }
@@ -94,7 +100,7 @@ void port_sampling_stop(void)
 {
     NVIC_ICER = 1u << IRQ_PWM_WRAP;
     __asm__ volatile("dsb\n\tisb" ::: "memory"); /* no sample can follow, and undo the silence */
-    PWM_CC(OUTPUT_SLICE) = port.lowest + LEVELS / 2u;
+    silence();
     PWM_EN = 1u << OUTPUT_SLICE;
     SIO_GPIO_OUT_CLR = 1u << LIGHT_PIN;
 }
@@ -102,25 +108,36 @@ void port_sampling_stop(void)
 void sample_interrupt(void)
 {
     if (port.converters) {
-        convert(REFERENCE_INPUT);
+        convert(FIRST_INPUT);
     }
     PWM_INTR = 1u << TIMER_SLICE;
     app_sample();
 }
 
-/* The error is converted while the output is worked out. */
+static inline void go_on_to(uint32_t input)
+{
+    select_input(input);
+    convert(input);
+}
+
+/* The first error is converted while the output is worked out. */
 int16_t port_read_reference(void)
 {
     const int16_t x = converted();
-    select_input(ERROR_INPUT);
-    convert(ERROR_INPUT);
+    const uint32_t next = take_turn(&port.next_reference, FXHEKM_REFERENCES) + 1u;
+    go_on_to(next == FXHEKM_REFERENCES ? error_input(0) : reference_input(next));
     return x;
 }
 
 int16_t port_read_error(void)
 {
     const int16_t e = converted();
-    select_input(REFERENCE_INPUT);
+    const uint32_t next = take_turn(&port.next_error, FXHEKM_MICROPHONES) + 1u;
+    if (next == FXHEKM_MICROPHONES) {
+        select_input(FIRST_INPUT);
+    } else {
+        go_on_to(error_input(next));
+    }
     return e;
 }
 
@@ -128,7 +145,14 @@ void port_write_output(int16_t y)
 {
     const uint32_t step = 65536u / LEVELS;
     const uint32_t level = ((uint32_t)(y + 32768) + step / 2u) / step;
-    PWM_CC(OUTPUT_SLICE) = port.lowest + level - level / LEVELS; /* the top half-step rounds down */
+    const uint32_t compare = port.lowest + level - level / LEVELS; /* the top half-step rounds down */
+    if (!USES_SECOND_OUTPUT) {
+        PWM_CC(OUTPUT_SLICE) = compare;
+    } else if (take_turn(&port.next_output, FXHEKM_LOUDSPEAKERS)) {
+        PWM_CC(OUTPUT_SLICE) = compare << 16 | port.first_level;
+    } else {
+        port.first_level = compare;
+    }
 }
 
 bool port_sample_overran(void) { return PWM_INTR & 1u << TIMER_SLICE; }

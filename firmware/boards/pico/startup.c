@@ -1,8 +1,10 @@
 /* From boot.S to app_main(), what happens on a fault, and the port's smallest calls. */
 #include "board.h"
+#include "channels.h"
 
 #define TICK_US 1000u        /* wakes port_idle() */
 #define BLINK_TICKS 128u     /* of the light, on a fallback clock */
+#define REGULATOR_PIN 23u    /* high holds the regulator in PWM mode: its power-saving bursts ripple the ADC's reference */
 #define LOWEST_PRIORITY 0xC0u
 
 extern uint32_t stack_top[], bss_start[], bss_end[], ram_end[];
@@ -52,7 +54,9 @@ static void start_pins(void)
 {
     restart_blocks(RESETS_IO_BANK0 | RESETS_PADS_BANK0);
     SIO_GPIO_OUT_CLR = 1u << LIGHT_PIN;
-    SIO_GPIO_OE = 1u << LIGHT_PIN;
+    SIO_GPIO_OUT_SET = 1u << REGULATOR_PIN;
+    SIO_GPIO_OE = 1u << LIGHT_PIN | 1u << REGULATOR_PIN;
+    GPIO_CTRL(REGULATOR_PIN) = GPIO_FUNCSEL_SIO;
     GPIO_CTRL(LIGHT_PIN) = GPIO_FUNCSEL_SIO;
 }
 
@@ -70,7 +74,7 @@ void start_board(void)
 
     const board_clocks clocks = clocks_start();
     info.cpu_hz = clocks.cpu_hz;
-    info.flags |= clocks.fallback ? PORT_CLOCK_FALLBACK : 0u;
+    info.flags |= (clocks.fallback ? PORT_CLOCK_FALLBACK : 0u) | (ALL_WIRED ? PORT_ALL_CHANNELS : 0u);
     start_pins();
     sampling_prepare(&clocks);
     serial_start(&clocks);

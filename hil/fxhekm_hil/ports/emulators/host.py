@@ -13,7 +13,7 @@ import cffi
 from fxhekm.internals import DesignLike
 from fxhekm.support import FIRMWARE, ToolchainError, compile_for_host
 from fxhekm_codegen.headers import headers
-from fxhekm_hil.ports.emulators.machine import Wiring
+from fxhekm_hil.ports.emulators.machine import Leads, Wiring
 
 SLOT_BYTES = 2**18
 PAGE_BYTES = 256
@@ -44,7 +44,7 @@ class HostMachine:
 
     def __init__(self, firmware: Path, wiring: Wiring | None, adc_bits: int = 16, dac_bits: int = 16) -> None:
         self.flash = bytearray(b"\xff" * 2 * SLOT_BYTES)
-        self._wiring, self._adc_bits, self._dac_bits = wiring, adc_bits, dac_bits
+        self._leads, self._adc_bits, self._dac_bits = Leads(wiring), adc_bits, dac_bits
         self._ffi = ffi = _interface()
         self._failure: BaseException | None = None
         # A library is loaded once for each path, and every board needs variables of its own.
@@ -96,15 +96,16 @@ class HostMachine:
         self._failure = self._failure or error
 
     def _restart(self) -> None:
-        if self._wiring:
-            self._wiring.restart()
+        self._leads.restart()
 
-    def _reference(self) -> int:
-        return _convert(self._wiring.reference(), self._adc_bits) if self._wiring else 0
+    def _reference(self, x: Any, references: int) -> None:
+        if self._leads.wiring:
+            x[0:references] = [_convert(level, self._adc_bits) for level in self._leads.references()]
 
-    def _error(self, output: int) -> int:
-        drive = _convert(output / 32768, self._dac_bits) / 32768
-        return _convert(self._wiring.error(drive), self._adc_bits) if self._wiring else 0
+    def _error(self, y: Any, loudspeakers: int, e: Any, microphones: int) -> None:
+        if self._leads.wiring:
+            drives = [_convert(y[k] / 32768, self._dac_bits) / 32768 for k in range(loudspeakers)]
+            e[0:microphones] = [_convert(level, self._adc_bits) for level in self._leads.errors(drives)]
 
     def _erase(self, slot: int) -> bool:
         return self.write_flash(slot * SLOT_BYTES, b"\xff" * SLOT_BYTES)
