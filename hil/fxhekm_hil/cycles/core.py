@@ -20,7 +20,6 @@ class EmulatedCore:
         sources = [*sorted(CORE.glob("*.c")), Path(__file__).with_name("sizes.c")]
         program = self.program = Program(compile_program(sources, cpu, compiler, flags), cpu)
         self._data, self._fixed = data, data.arithmetic == "fixed"
-        self.loads_pairs = self._fixed and cpu == "cortex-m4"  # of samples, which may be unaligned
         prefix = self._prefix = "fxhekm_q" if self._fixed else "fxhekm_f32"
         pointers = [program.place(data.arrays[name]) for name in ARRAYS]
         config = program.place(np.array([*(data.params[name] for name in PARAMS), *pointers], "<i4"))
@@ -48,25 +47,28 @@ class EmulatedCore:
 
 @dataclass(frozen=True)
 class SampleCost:
-    """Both calls of one sample. Cycles are modelled."""
+    """Both calls of one sample. Cycles are modelled, from memory that never waits."""
 
     instructions: float  # the mean
     cycles: float  # the mean
     worst_cycles: int
     output_cycles: int  # the slowest `output`: from the reference sample to the anti-noise
+    flash_waits: float = 0.0  # the mean cycles more if the code runs from an STM32F429's flash
 
 
 def count_samples(core: EmulatedCore, x: Samples, e: Samples) -> SampleCost:
     """Feed `core` these reference and error samples, and count."""
     program, costs = core.program, []
-    program.start_counting(unaligned=core.loads_pairs)
+    program.start_counting()
     for reference, error in zip(x, e, strict=True):
         core.output(reference)
-        first = program.cost
+        first, waits = program.cost, program.flash_waits
         core.adapt(error)
-        costs.append((first.instructions + program.cost.instructions, first.cycles + program.cost.cycles, first.cycles))
-    instructions, cycles, output = np.array(costs).T
-    return SampleCost(float(instructions.mean()), float(cycles.mean()), int(cycles.max()), int(output.max()))
+        both = first.instructions + program.cost.instructions, first.cycles + program.cost.cycles
+        costs.append((*both, first.cycles, waits + program.flash_waits))
+    instructions, cycles, output, waited = np.array(costs).T
+    worst = int(cycles.max()), int(output.max())
+    return SampleCost(float(instructions.mean()), float(cycles.mean()), *worst, float(waited.mean()))
 
 
 def measure_core(design: DesignLike, cpu: str = "cortex-m4", compiler: str = "zig", ticks: int = 8) -> SampleCost:

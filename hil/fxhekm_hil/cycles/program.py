@@ -3,7 +3,6 @@
 import hashlib
 import struct
 import tempfile
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from fxhekm.support import DeviceError, ToolchainError, cache_folder, run_tool
 from fxhekm_codegen.toolchain import CORE, INSTALL, LANGUAGE, SECTIONS, find_compiler
-from fxhekm_hil.cycles.timing import Cost, block_cost, timing_of
+from fxhekm_hil.cycles.clock import Clock
+from fxhekm_hil.cycles.timing import Cost, timing_of
 
 _CPU_FLAGS = {
     ("cortex-m4", "zig"): "-target thumb-freestanding-eabihf -mcpu=cortex_m4+vfp4d16sp -fomit-frame-pointer",
@@ -23,7 +23,7 @@ _CPU_FLAGS = {
     ("cortex-m0plus", "gcc"): "-mcpu=cortex-m0plus -mthumb -nostdlib",
 }
 _CODE, _RAM, _REGION_BYTES, _STACK_BYTES = 0x0800_0000, 0x2000_0000, 2**21, 2**13
-_IT_STATE = 0x0600_FC00
+FLASH_WAIT_STATES = 5  # of an STM32F429 at 180 MHz
 _RETURN = _CODE + _REGION_BYTES - 4
 _LINKER_SCRIPT = f"""
 ENTRY(start)
@@ -101,12 +101,9 @@ class Program:
                 symbol.name: symbol["st_value"] for symbol in image.get_section_by_name(".symtab").iter_symbols()
             }
         self._free = self.symbols["heap"]
-        self._hooks: list[int] = []
-        self._blocks: list[tuple[int, int]] = []
-        self._costs: dict[tuple[int, int], Cost] = {}
-        self._unaligned = 0
-        self.cost = Cost(0, 0)  # of the last call, from its first instruction to its return, while counting
-        self.profile: Counter[int] = Counter()  # cycles by the address of each straight-line block
+        self._clock: Clock | None = None
+        self.cost = Cost(0, 0)  # of the last call while counting, up to its return, from memory that never waits
+        self.flash_waits = 0  # what that call takes beyond it from flash, with the caches as earlier calls left them
 
     def place(self, array: NDArray[Any], skew: int = 0) -> int:
         """Copy `array` into fresh memory, `skew` bytes past a multiple of eight, and return its address."""
@@ -123,14 +120,19 @@ class Program:
     def read(self, address: int, dtype: DTypeLike, count: int) -> NDArray[Any]:
         return np.frombuffer(self._machine.mem_read(address, count * np.dtype(dtype).itemsize), dtype)
 
-    def start_counting(self, unaligned: bool = True) -> None:
-        """From now on, keep `cost` and `profile`. Watching for `unaligned` accesses makes calls far slower."""
-        for hook in self._hooks:
-            self._machine.hook_del(hook)
-        kinds: list[tuple[int, Any]] = [(self._unicorn.UC_HOOK_BLOCK, self._on_block)]
-        kinds += [(self._unicorn.UC_HOOK_MEM_READ | self._unicorn.UC_HOOK_MEM_WRITE, self._on_access)] * unaligned
-        self._hooks = [self._machine.hook_add(*kind) for kind in kinds]
-        self._machine.ctl_flush_tb()
+    def start_counting(self) -> None:
+        """From now on, keep `cost`, `flash_waits` and `profile`."""
+        if not self._clock:
+            self._clock = Clock(self._machine, self._cpu, _CODE, lambda *block: bytes(self._machine.mem_read(*block)))
+            self._clock.wait_states = FLASH_WAIT_STATES
+            self._clock.look_closely()
+            self._machine.ctl_flush_tb()
+
+    @property
+    def profile(self) -> dict[int, int]:
+        """The cycles counted so far, by the address of each straight-line block, without the branches between."""
+        spent = np.ctypeslib.as_array(self._clock.spent.contents) if self._clock else np.zeros(0)
+        return {_CODE + 2 * int(halfword): int(spent[halfword]) for halfword in np.flatnonzero(spent)}
 
     def call(self, function: str, *arguments: int | float) -> Returned:
         """Call `function` as C would. A Python float is passed as a float, and an int as a 32-bit word."""
@@ -152,39 +154,19 @@ class Program:
             machine.reg_write(arm.UC_ARM_REG_R0 + index, word)
         machine.reg_write(arm.UC_ARM_REG_SP, stack)
         machine.reg_write(arm.UC_ARM_REG_LR, _RETURN | 1)
+        clock = self._clock
+        started = clock.now if clock else 0
         try:
             machine.emu_start(self.symbols[function] | 1, _RETURN)
         except self._unicorn.UcError as error:
             raise DeviceError(f"{function} faulted at {machine.reg_read(arm.UC_ARM_REG_PC):#x}: {error}") from error
-        if self._hooks:
-            self._add_up()
+        if clock:
+            self.cost = Cost(clock.instructions, clock.now - clock.waited - started + self._taken_branch)
+            self.flash_waits = clock.waited
+            clock.instructions = clock.waited = clock.block_end = 0
         raw = struct.pack("<2I", machine.reg_read(arm.UC_ARM_REG_R0), machine.reg_read(arm.UC_ARM_REG_R1))
         real = struct.pack("<I", machine.reg_read(arm.UC_ARM_REG_S0)) if self._has_fpu else raw[:4]
         return Returned(*struct.unpack("<iqf", raw[:4] + raw + real))
-
-    def _on_block(self, _machine: Any, address: int, size: int, _data: Any) -> None:
-        # Blocks with no jump between them are joined: the emulator also ends one at the edge of a page.
-        if self._blocks and sum(self._blocks[-1]) == address:
-            address, before = self._blocks.pop()
-            size += before
-        self._blocks.append((address, size))
-
-    def _on_access(self, machine: Any, _kind: int, address: int, size: int, _value: int, _data: Any) -> None:
-        # Before a memory hook inside an IT block, unicorn stores the IT state, and the next block would inherit it.
-        if (status := machine.reg_read(self._arm.UC_ARM_REG_CPSR)) & _IT_STATE:
-            machine.reg_write(self._arm.UC_ARM_REG_CPSR, status & ~_IT_STATE)
-        if address % min(size, 4):  # it takes two bus transfers, or three for a word at an odd address
-            self._unaligned += 2 if size > 2 and address % 2 else 1
-
-    def _add_up(self) -> None:
-        instructions, cycles = 0, self._unaligned
-        for block in self._blocks:
-            if (cost := self._costs.get(block)) is None:
-                cost = self._costs[block] = block_cost(bytes(self._machine.mem_read(*block)), self._cpu)
-            spent = cost.cycles + self._taken_branch
-            self.profile[block[0]] += spent
-            instructions, cycles = instructions + cost.instructions, cycles + spent
-        self.cost, self._blocks, self._unaligned = Cost(instructions, cycles), [], 0
 
 
 def _bits(value: float) -> int:

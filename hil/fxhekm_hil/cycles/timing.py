@@ -45,6 +45,10 @@ class _Instruction:
     listed_words: int  # between braces
 
     @property
+    def is_single_load(self) -> bool:
+        return self.name in _LOADS or (self.name == "vldr" and self.registers[0][0] == "s")
+
+    @property
     def results(self) -> tuple[str, ...]:
         """The core registers that a data-processing instruction writes."""
         if self.name in _MEMORY | _NO_RESULT:
@@ -58,8 +62,9 @@ _NOTHING = _Instruction("", (), (), 0)
 def _m4_cycles(this: _Instruction, before: _Instruction) -> int:
     name = this.name
     # After a single load, the next single load or store overlaps with it, unless it needs that value for its address.
-    overlaps = before.name in _LOADS and before.registers[0] not in this.address
-    if name in _LOADS:
+    # Arm does not say whether a float load does so too. Taking it that it does flatters a rival more than this core.
+    overlaps = before.is_single_load and before.registers[0] not in this.address
+    if this.is_single_load:
         cycles = 2 - overlaps
     elif name in _STORES:
         cycles = 1 if len(this.address) == 1 else 2 - overlaps

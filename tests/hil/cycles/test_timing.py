@@ -26,6 +26,7 @@ M4 = {
     "push {lr}; bl 1f; pop {pc}; 1:": 2 + 3 + 4,  # with a return of its own
     "vldmia r0, {s0-s7}; vpush {d8-d9}; vpop {d8-d9}": 9 + 5 + 5,
     "vldr s0, [r0]; vstr s0, [r0]; vmov r2, r3, s0, s1": 6,
+    "vldr s0, [r0]; vldr s1, [r0, #4]; ldr r2, [r0]; vldr d1, [r0]": 4 + 3,
     "vmul.f32 s0, s1, s2; vadd.f32 s3, s3, s4": 2,
     "vmul.f32 s0, s1, s2; vadd.f32 s3, s3, s0; vstr s3, [r0]": 1 + 2 + 3,  # each waits for the one before
     "vfma.f32 s0, s1, s2; vfma.f32 s0, s3, s4": 6,
@@ -69,6 +70,26 @@ def test_instructions_are_counted_and_the_edge_of_a_page_costs_nothing(emulator,
     assert program.cost == Cost(1001, 1001 + 3)
     with pytest.raises(DeviceError, match="entry_1 faulted"):
         program.call("entry_1", 0, 0x7000_0000)
+
+
+def test_flash_waits_only_for_what_its_cache_and_prefetch_miss(emulator, tmp_path):
+    def lines(count, line):
+        return f".balign 16\n.rept {count}\n{line}\n.endr"
+
+    quick, slow = "add.w r2, r2, r3; " * 4, "adds r2, r3; " * 8  # 16 bytes each
+    jumps = "b 1f; .space 30; 1:"
+    program = assemble(
+        [lines(60, quick), lines(200, quick), lines(200, slow), lines(100, jumps)], "cortex-m4", tmp_path
+    )
+    waits = []
+    for n in range(4):
+        program.call(f"entry_{n}")
+        program.call(f"entry_{n}")
+        waits.append(program.flash_waits)
+    assert waits[0] == 0  # all in the cache
+    assert waits[1] == pytest.approx(200 * (6 - 4), abs=12)  # flash gives a line in six cycles
+    assert waits[2] <= 12  # which the prefetch hides
+    assert 100 * 5 <= waits[3] <= 100 * 10  # but not after a jump
 
 
 def test_an_unknown_processor_is_named():

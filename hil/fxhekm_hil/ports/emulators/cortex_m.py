@@ -3,18 +3,18 @@
 import ctypes
 import struct
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from unicorn import arm_const as arm
 from unicorn import unicorn_const as unicorn
 from unicorn.unicorn_py3.unicorn import Uc, UcError, uclib
 
-from fxhekm.support import compile_for_host
-from fxhekm_hil.cycles.timing import block_cost, timing_of
+from fxhekm_hil.cycles.clock import CODE_BYTES, NEVER, Clock
+from fxhekm_hil.cycles.timing import timing_of
 from fxhekm_hil.ports.emulators.bus import Bus, FirmwareFault
 
-NEVER = 2**63
+__all__ = ["NEVER", "Clock", "Processor"]
+
 _RETURN = 0x1FFF0000  # handlers return to a WFI here, in the boot ROM's place
 _WFI = b"\x30\xbf"
 _FRAME_BYTES = 104  # with the floating-point registers
@@ -24,23 +24,8 @@ _IT_STATE = 0x0600FC00
 _CPU = "cortex-m4"
 _TIMING = timing_of(_CPU)
 
-_Price = ctypes.CFUNCTYPE(ctypes.c_uint32, ctypes.c_uint32, ctypes.c_uint32)
 _Read = ctypes.CFUNCTYPE(ctypes.c_uint64, ctypes.c_void_p, ctypes.c_uint64, ctypes.c_uint, ctypes.c_void_p)
 _Write = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_uint64, ctypes.c_uint, ctypes.c_uint64, ctypes.c_void_p)
-
-
-class Clock(ctypes.Structure):
-    """The twin of `cycle_clock` in clock_hook.c."""
-
-    _fields_ = (
-        *((name, ctypes.c_uint64) for name in ("now", "deadline")),
-        *((name, ctypes.c_uint32) for name in ("stopped", "taken_cycles", "block_end", "start", "length")),
-        ("known", ctypes.c_void_p),
-        ("price", _Price),
-        ("stop", ctypes.c_void_p),
-    )
-    now: int
-    deadline: int
 
 
 class Processor:
@@ -62,7 +47,7 @@ class Processor:
         self._word_pointer = ctypes.byref(self._word)
         self._map_memory(on_flash_write)
         self._map_registers()
-        self._count_cycles()
+        self.clock = Clock(self.engine, _CPU, flash_start, self._read_code)
         self._blank = self.engine.context_save()
         self._spare_contexts: list[Any] = []
 
@@ -73,6 +58,10 @@ class Processor:
         self.handling: list[tuple[int, Any, int]] = []  # for each active exception: priority, and where to return
         self._float_context = 0  # cycles to stack the FPU's registers, once any code has used them
         self.allow_fpu(False)
+        self.guard = range(0)  # RAM below the stack, which the memory protection unit forbids
+        self.bus_waits: dict[int, int] = {}  # the cycles that an access to a register adds, by its address >> 16
+        self.clock.wait_states = self.clock.remapped = 0
+        self._at_zero[:] = self._flash[:CODE_BYTES]
         self.engine.ctl_flush_tb()  # flash may hold other code now
         self.engine.context_restore(self._blank)
         self.engine.mem_write(self.ram.start, b"\xa5" * len(self.ram))  # real RAM does not wake up as zeros
@@ -86,6 +75,9 @@ class Processor:
         code = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
         engine.mem_map_ptr(start, len(self._flash), unicorn.UC_PROT_ALL, ctypes.addressof(self._flash_view))
         engine.mem_protect(start, len(self._flash), code)  # only so are stores dropped, and left to the controller
+        self._at_zero = bytearray(CODE_BYTES)
+        self._zero_view = (ctypes.c_char * CODE_BYTES).from_buffer(self._at_zero)
+        engine.mem_map_ptr(0, CODE_BYTES, code, ctypes.addressof(self._zero_view))
         engine.mem_map(_RETURN, _PAGE, code)
         engine.mem_write(_RETURN, _WFI)
         engine.mem_map(self.ram.start, len(self.ram), unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE)
@@ -106,12 +98,14 @@ class Processor:
 
     def _map_registers(self) -> None:
         def read(_: int, offset: int, size: int, base: int) -> int:
+            self.clock.now += self.bus_waits.get(base + offset >> 16, 0)
             try:
                 return self._bus.read(base + offset, size)
             except BaseException as error:
                 return self._fail(error)
 
         def write(_: int, offset: int, size: int, value: int, base: int) -> None:
+            self.clock.now += self.bus_waits.get(base + offset >> 16, 0)
             try:
                 self._bus.write(base + offset, value, size)
             except BaseException as error:
@@ -121,27 +115,16 @@ class Processor:
         for base, length in ((0x40000000, 0x20000000), (0xE0000000, 0x100000)):
             uclib.uc_mmio_map(self._handle, base, length, self._accessors[0], base, self._accessors[1], base)
 
-    def _count_cycles(self) -> None:
-        source = Path(__file__).with_name("clock_hook.c")
-        self._hook = ctypes.CDLL(str(compile_for_host("clock_hook.so", [source], [], ["-shared", "-fPIC"])))
-        self._known = (ctypes.c_uint32 * (len(self._flash) // 2))()
-        self.clock = Clock(
-            taken_cycles=_TIMING.taken_branch,
-            start=self._flash_start,
-            length=len(self._flash),
-            known=ctypes.addressof(self._known),
-            price=_Price(self._price),
-            stop=ctypes.cast(uclib.uc_emu_stop, ctypes.c_void_p),
-        )
-        everywhere = ctypes.c_uint64(1), ctypes.c_uint64(0)
-        hook = ctypes.cast(self._hook.on_block, ctypes.c_void_p)
-        handle = ctypes.byref(ctypes.c_size_t())
-        uclib.uc_hook_add(self._handle, handle, unicorn.UC_HOOK_BLOCK, hook, ctypes.byref(self.clock), *everywhere)
-
     def allow_fpu(self, enabled: bool) -> None:
         """CPACR has changed. Blocks are checked when they are priced, so forget their prices."""
         self._fpu_enabled = enabled
-        ctypes.memset(self._known, 0, ctypes.sizeof(self._known))
+        self.clock.forget_prices()
+
+    def show_ram_at_zero(self, length: int) -> None:
+        """From now on, code at address 0 is what the first `length` bytes of RAM hold at this moment."""
+        self._at_zero[:] = self.engine.mem_read(self.ram.start, length).ljust(CODE_BYTES, b"\xff")
+        self.clock.remapped = 1
+        self.clock.forget_prices()
 
     def allow_code_in_ram(self) -> None:
         """For a debugger's flash algorithm. Stores become slower."""
@@ -170,7 +153,7 @@ class Processor:
             raise FirmwareFault("its vector table is outside flash, which is not modelled")
         (self.pc,) = struct.unpack_from("<I", self._flash, vector - self._flash_start)
         self.asleep = False
-        self.clock.now += _TIMING.interrupt_entry + self._float_context
+        self.clock.now += _TIMING.interrupt_entry + self._float_context + self.clock.wait_states  # for the vector
 
     def execute(self, deadline: int) -> None:
         """Run until the cycle count reaches `deadline`, a handler returns, or the program sleeps."""
@@ -223,6 +206,8 @@ class Processor:
     def _on_page(self, _: Any, address: int, access: int, entry: Any, __: None) -> bool:
         if access != unicorn.UC_MEM_FETCH:
             self._forget_condition()
+        if address in self.guard:
+            self._fail(FirmwareFault("its stack overflowed"))
         data_only = address in self.ram and not self._ram_executes
         entry.paddr = address
         entry.perms = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE if data_only else unicorn.UC_PROT_ALL
@@ -235,17 +220,19 @@ class Processor:
         else:
             self._fail(FirmwareFault(f"the processor raised an exception (unicorn's number {number})"))
 
-    def _price(self, address: int, size: int) -> int:
-        try:
-            offset = address - self._flash_start
-            code = bytes(self._flash[offset : offset + size])
-            if _uses_fpu(code):
-                if not self._fpu_enabled:
-                    raise FirmwareFault("it ran floating-point code without enabling the FPU in CPACR")
-                self._float_context = _TIMING.float_context
-            return block_cost(code, _CPU).cycles
-        except BaseException as error:
-            return self._fail(error)
+    def _read_code(self, address: int, size: int) -> bytes:
+        code = bytes(self.engine.mem_read(address, size))
+        if (
+            address < CODE_BYTES
+            and self.clock.remapped
+            and code != self.engine.mem_read(self.ram.start + address, size)
+        ):
+            self._fail(FirmwareFault("it overwrote its code in RAM"))
+        if _uses_fpu(code):
+            if not self._fpu_enabled:
+                self._fail(FirmwareFault("it ran floating-point code without enabling the FPU in CPACR"))
+            self._float_context = _TIMING.float_context
+        return code
 
 
 def _uses_fpu(code: bytes) -> bool:
