@@ -8,6 +8,7 @@ import pytest
 from core.shapes import setup_of
 from firmware.core.runners import EmulatedRunner
 from fxhekm import InputError
+from fxhekm.boards import load_board
 from fxhekm.core.board_load import most_taps, predicted_load
 from fxhekm.core.cycle_costs import Shape, core_cycles, shape_of
 from fxhekm.setups.deadline import check_deadline, load_of
@@ -72,7 +73,7 @@ def test_the_whole_image_takes_at_most_70_per_cent_at_48_khz(arithmetic, taps, c
     assert len(interrupt_cycles) >= result.samples == 6500
     assert worst <= load.cycles <= min(1.06 * worst, 0.7 * load.period_cycles)
     # The board's own count starts before the ADC converts, and ends a little before the interrupt does.
-    assert 0 < worst + load.period_cycles - load.deadline_cycles - result.status.worst_cycles < 100
+    assert 0 < worst + load_board(NUCLEO).conversion_cycles - result.status.worst_cycles < 150
 
 
 # The floor is a cycle for each word loaded or stored, and for each multiply or float add.

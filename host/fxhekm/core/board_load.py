@@ -3,11 +3,15 @@
 from bisect import bisect_right
 from dataclasses import dataclass, replace
 
-from fxhekm.boards.description import load_board
+from fxhekm.boards.description import Board, load_board
 from fxhekm.core.cycle_costs import Shape, core_cycles
+from fxhekm.core.viper_costs import viper_cycles
 from fxhekm.support.limits import MAX_TAPS
 
 FLOAT_OVERHEAD_CYCLES = 65  # the interrupt saves the FPU's registers, and the application converts three samples
+# The part of its time that a sample must leave unused, for what the cycle model leaves out. The Cortex-M0+ has no
+# timing that depends on alignment or on the instruction before.
+MARGINS = {"cortex-m4": 0.08, "cortex-m0plus": 0.02}
 
 
 @dataclass(frozen=True)
@@ -17,7 +21,7 @@ class Load:
     board: str
     cycles: int  # of the processor, the interrupt's and the application's included
     period_cycles: int
-    deadline_cycles: int  # the period, less the wait for the ADC
+    deadline_cycles: int  # the period, less the wait for the ADC and the margin
     most_taps: int  # that would meet the deadline with all else unchanged; 0 if none would
 
     @property
@@ -32,41 +36,48 @@ class Load:
         )
 
 
-def load_on(board: str, shape: Shape) -> Load | None:
+def load_on(board: Board | str, shape: Shape) -> Load | None:
     """The load of a controller of this shape, or None where it cannot be modelled."""
-    if (cycles := _board_cycles(board, shape)) is None:
+    board = _described(board)
+    if (cycles := _cycles(board, shape)) is None:
         return None
-    return Load(board, cycles, _period_cycles(board, shape), _deadline_cycles(board, shape), most_taps(board, shape))
+    return Load(board.name, cycles, _period(board, shape), _deadline(board, shape), most_taps(board, shape))
 
 
-def predicted_load(board: str, shape: Shape) -> float | None:
+def predicted_load(board: Board | str, shape: Shape) -> float | None:
     """The processor's share of the period in the slowest sample, or None where it cannot be modelled."""
-    cycles = _board_cycles(board, shape)
-    return None if cycles is None else cycles / _period_cycles(board, shape)
+    board = _described(board)
+    cycles = _cycles(board, shape)
+    return None if cycles is None else cycles / _period(board, shape)
 
 
-def most_taps(board: str, shape: Shape, budget: float = 1.0) -> int:
+def most_taps(board: Board | str, shape: Shape, budget: float = 1.0) -> int:
     """The most weights with which `shape` meets its deadline, at a load of at most `budget`; 0 if there are none."""
-    if _board_cycles(board, shape) is None:
+    described = _described(board)
+    if _cycles(described, shape) is None:
         return 0
-    allowed = min(_deadline_cycles(board, shape), budget * _period_cycles(board, shape))
+    allowed = min(_deadline(described, shape), budget * _period(described, shape))
     lengths = range(shape.whitening_taps + 1, MAX_TAPS + 1)
-    fitting = bisect_right(lengths, allowed, key=lambda taps: _board_cycles(board, replace(shape, taps=taps)) or 0)
+    fitting = bisect_right(lengths, allowed, key=lambda taps: _cycles(described, replace(shape, taps=taps)) or 0)
     return lengths[fitting - 1] if fitting else 0
 
 
-def _board_cycles(board: str, shape: Shape) -> int | None:
-    description = load_board(board)
-    core = core_cycles(description.cpu or "", shape)
-    if core is None or not description.cpu_hz:
+def _described(board: Board | str) -> Board:
+    return load_board(board) if isinstance(board, str) else board
+
+
+def _cycles(board: Board, shape: Shape) -> int | None:
+    core = viper_cycles(shape) if board.kind == "micropython" else core_cycles(board.cpu or "", shape)
+    if core is None or not board.cpu_hz:
         return None
     core += FLOAT_OVERHEAD_CYCLES * (shape.arithmetic == "float32")
-    return round(core + description.overhead_cycles)
+    return round(core + board.overhead_cycles)
 
 
-def _period_cycles(board: str, shape: Shape) -> int:
-    return max(int((load_board(board).cpu_hz or 0) / shape.sample_rate), 1)
+def _period(board: Board, shape: Shape) -> int:
+    return max(int((board.cpu_hz or 0) / shape.sample_rate), 1)
 
 
-def _deadline_cycles(board: str, shape: Shape) -> int:
-    return max(_period_cycles(board, shape) - load_board(board).conversion_cycles, 0)
+def _deadline(board: Board, shape: Shape) -> int:
+    usable = board.most_load * _period(board, shape) - board.conversion_cycles
+    return max(int(usable * (1 - MARGINS.get(board.cpu or "", 0))), 0)

@@ -1,22 +1,36 @@
 """Whether a prepared design is quick enough for its board."""
 
+import logging
+
 from fxhekm.core.board_load import Load, load_on
 from fxhekm.core.cycle_costs import shape_of
 from fxhekm.setups.preparation import Setup
 from fxhekm.support.errors import InputError
 
+log = logging.getLogger(__name__)
+
 
 def load_of(setup: Setup) -> Load | None:
     """The load of a prepared design on the board that it names, or None where it cannot be modelled."""
-    return load_on(setup.design.tables.target.board, shape_of(setup.controller, setup.arithmetic))
+    return load_on(setup.design.tables.target.description, shape_of(setup.controller, setup.arithmetic))
 
 
 def check_deadline(setup: Setup) -> Load | None:
-    """`load_of`, but raises `InputError` for a design that its board is too slow for."""
+    """`load_of`, but raises `InputError` for a design that its board is too slow for. MicroPython only warns."""
     load = load_of(setup)
     if load is None or load.cycles <= load.deadline_cycles:
         return load
     shape = shape_of(setup.controller, setup.arithmetic)
+    if (
+        setup.design.tables.target.description.kind == "micropython"
+    ):  # which may be any board, or be used in lockstep alone
+        log.warning(
+            "The design is too slow to cancel in real time on a Pico: %s. With these lengths, sample_rate could be "
+            'about %d Hz. Lower it, or set target.board = "pico" for the C firmware.',
+            load,
+            shape.sample_rate * load.deadline_cycles / load.cycles // 10 * 10,
+        )
+        return load
     remedies = [
         remedy
         for remedy, applies in (
