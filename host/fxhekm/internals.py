@@ -5,6 +5,7 @@ from fxhekm.core.numbers import ARRAYS, CORE_VERSION, PARAMS, CoreData
 from fxhekm.designs.schema import Converters
 from fxhekm.designs.writer import check_destination, save_design
 from fxhekm.dsp import metrics
+from fxhekm.dsp.channels import matrix
 from fxhekm.dsp.filters import fir, peak, rms
 from fxhekm.dsp.path_fit import HELD_OUT, PathFit, fit_path
 from fxhekm.plant.live_plant import Rig
@@ -13,6 +14,7 @@ from fxhekm.runs.listening import wav_pair
 from fxhekm.runs.simulation import LOUDER_DB
 from fxhekm.setups.deadline import check_deadline
 from fxhekm.setups.preparation import DesignLike
+from fxhekm.support.limits import MAX_TAPS
 from fxhekm.sweeps import MAX_POINTS
 
 __all__ = [
@@ -22,6 +24,7 @@ __all__ = [
     "HELD_OUT",
     "LOUDER_DB",
     "MAX_POINTS",
+    "MAX_TAPS",
     "PARAMS",
     "Converters",
     "Core",
@@ -35,6 +38,7 @@ __all__ = [
     "check_destination",
     "fir",
     "fit_path",
+    "matrix",
     "metrics",
     "peak",
     "rms",
