@@ -1,13 +1,18 @@
 /* The filtered-x controller. Freestanding C99: no heap, no libc, and the caller owns all state.
  *
  * Each sample: y = output(x), send y to the loudspeaker, then adapt(e). The sign convention is e = d - s * y.
- * `fxhekm generate` computes every number in the configuration; docs/core.md explains them.
+ * `fxhekm generate` computes every number in the configuration; docs/reference/core.md explains them.
  */
 #ifndef FXHEKM_H
 #define FXHEKM_H
 
+#include <limits.h>
 #include <stdbool.h>
 #include <stdint.h>
+
+#if INT_MAX < 0x7FFFFFFF
+#error "fxhekm needs an int of at least 32 bits. An 8-bit or 16-bit processor, such as an AVR, cannot run it."
+#endif
 
 #ifdef __cplusplus
 extern "C" {
@@ -17,6 +22,8 @@ extern "C" {
 #define FXHEKM_CORE_VERSION 1
 
 #define FXHEKM_MAX_TAPS 8192
+#define FXHEKM_MAX_CHANNELS 16 /* of references, of loudspeakers and of microphones */
+#define FXHEKM_MAX_DECIMATION 64
 #define FXHEKM_MAX_TICK 64
 #define FXHEKM_TABLE_SIZE 257
 
@@ -63,6 +70,19 @@ typedef struct {
     int32_t whitened_shift;   /* after the first pass through `whitening` */
     int32_t direction_shift;  /* after the second */
     int32_t least_energy;     /* fixed point: below this energy, the direction is mostly rounding and is not followed */
+    int32_t limiter_attack;   /* log: the most that one clipped sample turns the output down; 0 for a clip alone */
+    int32_t limiter_release;  /* Q8 of a log: how much faster it comes up again in each tick than in the last */
+    int32_t effort_taps;      /* length of `effort`; needs `compensate` */
+    int32_t microphones;      /* not 0: the general loop runs. The rest are for it alone. */
+    int32_t loudspeakers;
+    int32_t references;
+    int32_t structure;        /* 0: feedforward; 1: feedback, with no references; 2: hybrid */
+    int32_t unheard_level;    /* the mean |e| that the supervisor expects beyond what `primary` predicts */
+    int32_t decimation;       /* not 0: the controller takes one sample in this many, and every length and time is its own */
+    int32_t resampling_taps;  /* half the length of `resampling`: a multiple of `decimation` */
+    int32_t decimator_shift;  /* after the first half */
+    int32_t interpolator_shift; /* after the second */
+    int32_t tracking;         /* 1: follow the paths in service */
 } fxhekm_params;
 
 /* Counts since init(). They wrap. */
@@ -73,7 +93,34 @@ typedef struct {
     uint32_t trips;       /* times the supervisor muted the output */
 } fxhekm_counters;
 
-/* Fixed point: 16-bit samples, 32-bit weights. The absolute values of each int16 filter sum to 65535 at most. */
+/* The arrays of a configuration, in order. */
+typedef enum {
+    FXHEKM_TABLE,
+    FXHEKM_WEIGHTS,
+    FXHEKM_SECONDARY,
+    FXHEKM_PRIMARY,
+    FXHEKM_FEEDBACK,
+    FXHEKM_WHITENING,
+    FXHEKM_EFFORT,
+    FXHEKM_RESAMPLING,
+    FXHEKM_ARRAYS
+} fxhekm_array;
+
+/* The controller's inputs: the references, and then with feedback control the noise at each microphone. */
+#define FXHEKM_INPUTS(structure, references, microphones) ((references) + ((structure) ? (microphones) : 0))
+
+/* Stages that are linked only where a configuration names them. */
+typedef struct fxhekm_q_loop fxhekm_q_loop;
+typedef struct fxhekm_q_tracker fxhekm_q_tracker;
+typedef struct fxhekm_f32_loop fxhekm_f32_loop;
+typedef struct fxhekm_f32_tracker fxhekm_f32_tracker;
+extern const fxhekm_q_loop fxhekm_q_general_loop, fxhekm_q_decimated_loop;
+extern const fxhekm_f32_loop fxhekm_f32_general_loop, fxhekm_f32_decimated_loop;
+
+/* Fixed point: 16-bit samples, 32-bit weights. The absolute values of each int16 filter sum to 65535 at most.
+ *
+ * With several channels the filters follow each other: weights[loudspeaker][input], secondary[microphone][loudspeaker],
+ * primary[microphone][reference], feedback[reference][loudspeaker] and whitening[input]. */
 typedef struct {
     fxhekm_params params;
     const int32_t *table;     /* the nonlinearity, as the log of f(e) / e */
@@ -82,6 +129,10 @@ typedef struct {
     const int16_t *primary;   /* the primary-path estimate, from which the supervisor predicts the noise */
     const int16_t *feedback;  /* the loudspeaker-to-reference estimate, from a delay of one sample on */
     const int16_t *whitening;
+    const int16_t *effort;     /* one period of the noise that penalises effort */
+    const int16_t *resampling; /* the filters round a decimating controller */
+    const fxhekm_q_loop *loop; /* with `microphones` */
+    const fxhekm_q_tracker *tracker; /* with `tracking` */
 } fxhekm_q_config;
 
 /* Float32: the same, with full scale at 1.0. */
@@ -93,15 +144,40 @@ typedef struct {
     const float *primary;
     const float *feedback;
     const float *whitening;
+    const float *effort;
+    const float *resampling;
+    const fxhekm_f32_loop *loop;
+    const fxhekm_f32_tracker *tracker;
 } fxhekm_f32_config;
 
+#include "fxhekm_sizes.h"
 #include "fxhekm_state.h"
 
-/* The 32-bit words of working memory that init() needs, as a constant expression. */
+typedef int64_t fxhekm_q_sum;
+#define FXHEKM_T(name) fxhekm_q_##name
+#define FXHEKM_SAMPLE int16_t
+#define FXHEKM_WORD int32_t
+#include "fxhekm_format_state.h"
+
+typedef float fxhekm_f32_sum;
+#define FXHEKM_T(name) fxhekm_f32_##name
+#define FXHEKM_SAMPLE float
+#define FXHEKM_WORD float
+#include "fxhekm_format_state.h"
+
+/* The 32-bit words of working memory that init() needs, as a constant expression. The generated
+ * fxhekm_config.h widens these for a design that needs the general loop. */
 #define FXHEKM_Q_WORDS(taps, secondary_taps, primary_taps, feedback_taps, whitening_taps) \
     FXHEKM_WORDS_(2, taps, secondary_taps, primary_taps, feedback_taps, whitening_taps)
 #define FXHEKM_F32_WORDS(taps, secondary_taps, primary_taps, feedback_taps, whitening_taps) \
     FXHEKM_WORDS_(1, taps, secondary_taps, primary_taps, feedback_taps, whitening_taps)
+
+#define FXHEKM_GENERAL_WORDS(T, per_word, structure, j, k, m, taps, secondary, primary, feedback, whitening, resampling, tracking) \
+    (FXHEKM_GENERAL_WORDS_(T, per_word, j, k, m, FXHEKM_INPUTS(structure, j, m), taps, secondary, primary, feedback, whitening) + \
+     FXHEKM_DECIMATOR_WORDS_(T, per_word, j, k, m, resampling))
+
+/* The length of an array, or -1 if the lengths and channels in `params` are out of range. */
+int32_t fxhekm_items(const fxhekm_params *params, fxhekm_array array);
 
 /* Of a state, `counters` and `weights` are yours to read. */
 typedef struct fxhekm_q_state fxhekm_q;
@@ -117,12 +193,23 @@ int16_t fxhekm_q_output(fxhekm_q *state, int16_t x);
 void fxhekm_q_adapt(fxhekm_q *state, int16_t e);
 /* Whether the supervisor is holding the output at zero. */
 bool fxhekm_q_muted(const fxhekm_q *state);
+/* The same two calls for any number of channels, with one sample of each. Feedback control does not read `x`. */
+void fxhekm_q_output_frame(fxhekm_q *state, const int16_t *x, int16_t *y);
+void fxhekm_q_adapt_frame(fxhekm_q *state, const int16_t *e);
+/* For a configuration made at run time: the words of memory that valid `params` need, and naming the stages that they
+ * use. The second links every stage. */
+int32_t fxhekm_q_memory_words(const fxhekm_params *params);
+void fxhekm_q_link_stages(fxhekm_q_config *config);
 
 bool fxhekm_f32_valid(const fxhekm_f32_config *config);
 void fxhekm_f32_init(fxhekm_f32 *state, const fxhekm_f32_config *config, float *memory);
 float fxhekm_f32_output(fxhekm_f32 *state, float x);
 void fxhekm_f32_adapt(fxhekm_f32 *state, float e);
 bool fxhekm_f32_muted(const fxhekm_f32 *state);
+void fxhekm_f32_output_frame(fxhekm_f32 *state, const float *x, float *y);
+void fxhekm_f32_adapt_frame(fxhekm_f32 *state, const float *e);
+int32_t fxhekm_f32_memory_words(const fxhekm_params *params);
+void fxhekm_f32_link_stages(fxhekm_f32_config *config);
 
 #ifdef __cplusplus
 }

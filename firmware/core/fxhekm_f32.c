@@ -5,15 +5,13 @@
 #include "fxhekm_log.h"
 
 #define NAME(function) fxhekm_f32_##function
-#define WORDS FXHEKM_F32_WORDS
+#define PER_WORD 1 /* samples */
+#define PLAIN_WORDS FXHEKM_F32_WORDS
+#define GENERAL_WORDS(...) FXHEKM_GENERAL_WORDS(fxhekm_f32, PER_WORD, __VA_ARGS__)
 typedef float sample_t;
 typedef float word_t;
 typedef float sum_t;
 typedef float level_t;
-typedef fxhekm_f32 state_t;
-typedef fxhekm_f32_config config_t;
-typedef fxhekm_f32_history history_t;
-typedef fxhekm_f32_path path_t;
 
 typedef union {
     float value;
@@ -34,21 +32,21 @@ static bool filter_valid(const float *filter, int32_t count)
     return true;
 }
 
-static bool format_valid(const config_t *config)
+static bool format_valid(const fxhekm_f32_config *config)
 {
-    return filter_valid(config->weights, config->params.taps) && fxhekm_abs(config->params.log_delta) <= 100 * FXHEKM_LOG_ONE;
+    return filter_valid(config->weights, fxhekm_items(&config->params, FXHEKM_WEIGHTS)) && fxhekm_abs(config->params.log_delta) <= 100 * FXHEKM_LOG_ONE;
 }
 
-static inline float narrow(state_t *s, float value)
+static inline float narrow(fxhekm_counters *counters, float value)
 {
     if (FXHEKM_RARELY(exceeds(value, 0x1p16f))) {
-        s->counters.saturations++;
+        counters->saturations++;
         return 0;
     }
     return value;
 }
 
-static inline float admit(state_t *s, float sample) { return narrow(s, sample); }
+static inline float admit(fxhekm_counters *counters, float sample) { return narrow(counters, sample); }
 
 static inline float rescale(float value, int32_t shift)
 {
@@ -57,7 +55,6 @@ static inline float rescale(float value, int32_t shift)
 }
 
 static inline float bounded(float value) { return value; }
-static inline float shorten_sum(float sum) { return sum; }
 static inline float to_word(float sum) { return sum; }
 
 static inline int32_t in_bits(float value)
@@ -75,13 +72,18 @@ static inline float follow_offset(float offset, float residue, int32_t coefficie
     return offset + residue * ((float)coefficient * 0x1p-15f);
 }
 
-static inline float start_output(state_t *s, float sum)
+static inline float product(float weight, float x) { return weight * x; }
+
+static inline float start_output(fxhekm_counters *counters, float sum, int32_t half)
 {
-    (void)s;
+    (void)counters, (void)half;
     return sum;
 }
 
-static inline float finish_output(const state_t *s, float x) { return s->partial + s->weights[0] * x; }
+static inline float whole_output(float sum) { return sum; }
+static inline float finish_output(float sum, int32_t shift) { return rescale(sum, shift); }
+
+static inline float output_limit(const fxhekm_params *p) { return (float)p->output_limit * 0x1p-15f; }
 
 /* `log` is within the range of normal numbers. */
 static inline float exp2_of(int32_t log)
@@ -89,23 +91,20 @@ static inline float exp2_of(int32_t log)
     return (pun_t){.bits = ((uint32_t)((log >> 16) + 126) << 23) + ((uint32_t)fxhekm_mantissa(log) << 8)}.value;
 }
 
-static inline int32_t log_error(float value)
+static inline int32_t log_size(float value)
 {
     uint32_t bits = magnitude(value);
     return ((int32_t)(bits >> 23) - 127) * FXHEKM_LOG_ONE + fxhekm_interpolate(fxhekm_log2_table, (bits >> 7) & 0xFFFFu);
 }
 
-static void start_format(state_t *s, const fxhekm_params *p)
-{
-    s->least = exp2_of(p->log_delta);
-    s->limit = (float)p->output_limit * 0x1p-15f;
-}
+static inline float scaled(float value, int32_t log) { return value * exp2_of(log); }
+
+static void start_energy(fxhekm_f32_energy *energy, const fxhekm_params *p) { energy->delta = exp2_of(p->log_delta); }
 
 /* Returns delta plus the energy. */
-static inline float slide_energy(state_t *s, float entering, float leaving, int32_t taps)
+static inline float slide_squares(fxhekm_f32_energy *energy, float entering, float leaving, int32_t taps)
 {
-    fxhekm_f32_energy *energy = &s->energy;
-    float recent = energy->recent + entering * entering, older = energy->older - leaving * leaving;
+    float recent = energy->recent + entering, older = energy->older - leaving;
     if (FXHEKM_RARELY(++energy->count == taps)) {
         energy->older_floor = recent * 0x1p-20f; /* above the rounding that the subtractions will leave */
         energy->count = 0;
@@ -114,20 +113,26 @@ static inline float slide_energy(state_t *s, float entering, float leaving, int3
     }
     energy->recent = recent;
     energy->older = older;
-    return recent + (s->least + (older > energy->older_floor ? older : energy->older_floor));
+    return recent + (energy->delta + (older > energy->older_floor ? older : energy->older_floor));
 }
 
-static inline bool excited(const state_t *s, float energy)
+static inline float slide_energy(fxhekm_f32_energy *energy, float entering, float leaving, int32_t taps)
 {
-    (void)s, (void)energy;
+    return slide_squares(energy, entering * entering, leaving * leaving, taps);
+}
+
+static inline bool excited(const fxhekm_f32_energy *energy, float total)
+{
+    (void)energy, (void)total;
     return true;
 }
 
-static inline int32_t log_energy(float energy) { return log_error(energy); }
+static inline int32_t log_energy(float energy) { return log_size(energy); }
+static inline int32_t log_wide_energy(float energy) { return log_size(energy); }
 
-static inline float amplify(state_t *s, float e, int32_t log)
+static inline float amplify(fxhekm_counters *counters, float e, int32_t log)
 {
-    (void)s;
+    (void)counters;
     if (FXHEKM_RARELY(log < -100 * FXHEKM_LOG_ONE || log > 32 * FXHEKM_LOG_ONE)) {
         return e * (log < 0 ? 0x1p-100f : 0x1p32f);
     }
@@ -142,4 +147,4 @@ static inline float leak(float weight, int32_t part, int32_t updates)
 
 static inline float approach(float from, float to) { return from + 0.25f * (to - from); }
 
-#include "fxhekm_loop.h"
+#include "fxhekm_api.h"

@@ -1,19 +1,17 @@
 /* Fixed point. Samples and filters are int16, weights int32, and the energy is exact in 64 bits. Nothing wraps: a
- * value that does not fit saturates and is counted. docs/core.md gives the format of each step. */
+ * value that does not fit saturates and is counted. docs/reference/core.md gives the format of each step. */
 #include "fxhekm.h"
 #include "fxhekm_log.h"
 #include "fxhekm_q_kernels.h"
 
 #define NAME(function) fxhekm_q_##function
-#define WORDS FXHEKM_Q_WORDS
+#define PER_WORD 2 /* samples */
+#define PLAIN_WORDS FXHEKM_Q_WORDS
+#define GENERAL_WORDS(...) FXHEKM_GENERAL_WORDS(fxhekm_q, PER_WORD, __VA_ARGS__)
 typedef int16_t sample_t;
 typedef int32_t word_t;
 typedef int64_t sum_t;
 typedef uint64_t level_t;
-typedef fxhekm_q state_t;
-typedef fxhekm_q_config config_t;
-typedef fxhekm_q_history history_t;
-typedef fxhekm_q_path path_t;
 
 static bool filter_valid(const int16_t *filter, int32_t count)
 {
@@ -24,17 +22,17 @@ static bool filter_valid(const int16_t *filter, int32_t count)
     return sum <= 65535;
 }
 
-static bool format_valid(const config_t *config)
+static bool format_valid(const fxhekm_q_config *config)
 {
     return config->params.output_limit <= INT16_MAX && config->params.log_delta >= 0 &&
            config->params.log_delta < 45 * FXHEKM_LOG_ONE;
 }
 
-static inline int16_t narrow(state_t *s, int32_t value) { return (int16_t)saturate(value, INT16_MAX, &s->counters.saturations); }
+static inline int16_t narrow(fxhekm_counters *counters, int32_t value) { return (int16_t)saturate(value, INT16_MAX, &counters->saturations); }
 
-static inline int16_t admit(state_t *s, int16_t sample)
+static inline int16_t admit(fxhekm_counters *counters, int16_t sample)
 {
-    (void)s;
+    (void)counters;
     return sample;
 }
 
@@ -53,39 +51,52 @@ static inline int32_t follow_offset(int32_t offset, int16_t residue, int32_t coe
     return fxhekm_clamp(offset + ((residue * coefficient) >> 1), -(1 << 29), (1 << 29) - 1);
 }
 
+static inline int32_t product(int32_t weight, int16_t x) { return multiply(weight, x); }
+
 /* The partial sum is held within 2^29, at least twice full scale, and carries the half that rounds the output. */
-static inline int32_t start_output(state_t *s, int32_t sum)
+static inline int32_t start_output(fxhekm_counters *counters, int64_t sum, int32_t half)
 {
-    return saturate(sum, (1 << 29) - 1, &s->counters.saturations) + s->half;
+    return saturate(shorten_sum(sum), (1 << 29) - 1, &counters->saturations) + half;
 }
 
-static inline int32_t finish_output(const state_t *s, int16_t x) { return (s->partial + multiply(s->weights[0], x)) >> s->shift; }
+/* Of several inputs. It leaves room to add a probe and the limit. */
+static inline int32_t whole_output(int64_t sum) { return fxhekm_clamp(shorten_sum(sum), -(7 << 28), 7 << 28); }
+static inline int32_t finish_output(int32_t sum, int32_t shift) { return sum >> shift; }
+
+static inline int32_t output_limit(const fxhekm_params *p) { return p->output_limit; }
 
 static inline bool exceeds(int32_t y, int32_t limit) { return (uint32_t)(y + limit) > 2u * (uint32_t)limit; }
 
-/* The energy includes delta from the start. */
-static void start_format(state_t *s, const fxhekm_params *p)
+/* value * 2^log, for a log within +-6. `value` is first held within 64 times full scale. */
+static int32_t scaled(int32_t value, int32_t log)
 {
-    s->shift = p->output_shift;
-    s->half = (1 << p->output_shift) >> 1;
-    s->limit = p->output_limit;
-    s->energy = (uint32_t)fxhekm_mantissa(p->log_delta);
-    for (int32_t k = 0; k < p->log_delta >> 16; k++) {
-        s->energy *= 2;
-    }
-    s->energy >>= 15;
-    s->least = s->energy + (uint32_t)p->least_energy;
+    value = fxhekm_clamp(value, -(1 << 21), (1 << 21) - 1);
+    return rescale(multiply(value * 512, (int16_t)(fxhekm_mantissa(log) >> 1)), 7 - (log >> 16));
 }
 
-/* Returns delta plus the energy. */
-static inline uint64_t slide_energy(state_t *s, int16_t entering, int16_t leaving, int32_t taps)
+static void start_energy(fxhekm_q_energy *energy, const fxhekm_params *p)
+{
+    energy->total = (uint32_t)fxhekm_mantissa(p->log_delta);
+    for (int32_t k = 0; k < p->log_delta >> 16; k++) {
+        energy->total *= 2;
+    }
+    energy->total >>= 15;
+    energy->least = energy->total + (uint32_t)p->least_energy;
+}
+
+/* Both return delta plus the energy. */
+static inline uint64_t slide_squares(fxhekm_q_energy *energy, int64_t entering, int64_t leaving, int32_t taps)
 {
     (void)taps;
-    s->energy += (uint64_t)(int64_t)(entering * entering - leaving * leaving);
-    return s->energy;
+    return energy->total += (uint64_t)(entering - leaving);
 }
 
-static inline bool excited(const state_t *s, uint64_t energy) { return energy >= s->least; }
+static inline uint64_t slide_energy(fxhekm_q_energy *energy, int16_t entering, int16_t leaving, int32_t taps)
+{
+    return slide_squares(energy, entering * entering - leaving * leaving, 0, taps);
+}
+
+static inline bool excited(const fxhekm_q_energy *energy, uint64_t total) { return total >= energy->least; }
 
 /* `total` is at least 1 and below 2^46. */
 static inline int32_t log_energy(uint64_t total)
@@ -94,21 +105,28 @@ static inline int32_t log_energy(uint64_t total)
     return fxhekm_log2((uint32_t)(large ? total >> 14 : total)) + (large ? 14 * FXHEKM_LOG_ONE : 0);
 }
 
-static inline int32_t log_error(int16_t e) { return fxhekm_log2((uint32_t)fxhekm_abs(e)); }
+/* Of many channels: below 2^52. */
+static inline int32_t log_wide_energy(uint64_t total)
+{
+    bool huge = total >> 46;
+    return log_energy(huge ? total >> 6 : total) + (huge ? 6 * FXHEKM_LOG_ONE : 0);
+}
+
+static inline int32_t log_size(int32_t value) { return fxhekm_log2((uint32_t)fxhekm_abs(value)); }
 
 /* e * 2^log. A sample times a mantissa just fits in 32 bits. */
-static inline int32_t amplify(state_t *s, int16_t e, int32_t log)
+static inline int32_t amplify(fxhekm_counters *counters, int16_t e, int32_t log)
 {
-    int32_t product = e * fxhekm_mantissa(log), up = (log >> 16) - 15;
+    int32_t whole = e * fxhekm_mantissa(log), up = (log >> 16) - 15;
     if (FXHEKM_USUALLY(up <= 0)) {
-        return FXHEKM_RARELY(up < -31) ? 0 : rescale(product, -up);
+        return FXHEKM_RARELY(up < -31) ? 0 : rescale(whole, -up);
     }
     up = fxhekm_min(up, 30);
-    if (FXHEKM_RARELY(fxhekm_abs(product) > INT32_MAX >> up)) {
-        s->counters.saturations++;
+    if (FXHEKM_RARELY(fxhekm_abs(whole) > INT32_MAX >> up)) {
+        counters->saturations++;
         return e < 0 ? -INT32_MAX : INT32_MAX;
     }
-    return product * (1 << up);
+    return whole * (1 << up);
 }
 
 /* Each update rounded down by half a bit on average. Left unpaid, that would pile up as gain at DC. */
@@ -125,4 +143,4 @@ static inline int32_t leak(int32_t weight, int32_t part, int32_t updates)
 
 static inline int32_t approach(int32_t from, int32_t to) { return from - (from >> 2) + (to >> 2); }
 
-#include "fxhekm_loop.h"
+#include "fxhekm_api.h"

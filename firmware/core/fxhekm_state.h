@@ -1,28 +1,7 @@
-/* The layout of the controller's state, visible only so that callers can allocate it. Include fxhekm.h instead. */
+/* The state of the stages that are the same in both number formats, visible only so that callers can allocate it.
+ * Include fxhekm.h instead. */
 #ifndef FXHEKM_STATE_H
 #define FXHEKM_STATE_H
-
-#define FXHEKM_MAX_(a, b) ((a) > (b) ? (a) : (b))
-#define FXHEKM_ROUND_UP_(n, step) (((n) + (step) - 1) / (step) * (step))
-
-/* What fxhekm_path.h needs for a filter of n taps, if it is long enough to gain: a padded copy, and rows of sums. */
-#define FXHEKM_TAIL_LENGTH_(n) ((n) < 48 ? 0 : FXHEKM_ROUND_UP_((n) - 4, 32))
-#define FXHEKM_STAGE_WORDS_ 20
-#define FXHEKM_PATH_WORDS_(samples_per_word, n) ((n) < 48 ? 0 : FXHEKM_STAGE_WORDS_ + FXHEKM_TAIL_LENGTH_(n) / (samples_per_word))
-
-/* History lengths. The supervisor reads a window for a whole tick after it was current, and a padded copy reaches
- * up to 32 samples beyond its filter. */
-#define FXHEKM_X_LENGTH_(taps, secondary, primary, feedback)                                                  \
-    FXHEKM_ROUND_UP_(FXHEKM_MAX_(FXHEKM_MAX_(taps, (feedback) + 32), FXHEKM_MAX_(secondary, primary) + FXHEKM_MAX_TICK + 1), 4)
-#define FXHEKM_TAPS_LENGTH_(taps) FXHEKM_ROUND_UP_((taps) + 1, 2)
-
-/* A history of n samples takes 2 n + 2. Whitening adds two histories and the two forms of its head. The second set
- * of stages for the secondary path is for delay compensation. */
-#define FXHEKM_WORDS_(samples_per_word, taps, secondary, primary, feedback, whitening)                        \
-    (2 * (taps) + (whitening) + FXHEKM_PATH_WORDS_(samples_per_word, secondary) + FXHEKM_STAGE_WORDS_ +       \
-     FXHEKM_PATH_WORDS_(samples_per_word, feedback) +                                                         \
-     (4 * FXHEKM_X_LENGTH_(taps, secondary, primary, feedback) + 2 * FXHEKM_TAPS_LENGTH_(taps) + 4 +          \
-      ((whitening) ? 4 * (FXHEKM_TAPS_LENGTH_(taps) + 1) + FXHEKM_ROUND_UP_(whitening, 2) : 0)) / (samples_per_word))
 
 /* What sets the size of each step. All are logs. */
 typedef struct {
@@ -60,60 +39,44 @@ typedef struct {
     int32_t leak;      /* Q16, for this pass */
 } fxhekm_upkeep;
 
-/* A history holds each sample twice, `length` apart, so that the newest `length` are always in a row. */
-#define FXHEKM_STATE_(name, sample, weight, energy_type, level_type)                                          \
-    typedef struct {                                                                                          \
-        sample *newest;                                                                                       \
-        sample *start;                                                                                        \
-        int32_t length;                                                                                       \
-    } name##_history;                                                                                         \
-    typedef struct {                                                                                          \
-        int32_t quarter; /* of the tail; 0 for a plain sum of products */                                     \
-        const sample *tail;                                                                                   \
-        weight *stages;                                                                                       \
-        const sample *taps;                                                                                   \
-        int32_t count;                                                                                        \
-    } name##_path;                                                                                            \
-    struct name##_state {                                                                                     \
-        fxhekm_counters counters;                                                                             \
-        weight *weights;                                                                                      \
-        weight bias;    /* to take off the next reference sample: the echo and the offset */                  \
-        weight partial; /* the next output, less its newest tap */                                            \
-        weight limit;                                                                                         \
-        int32_t shift, half; /* fixed point: output_shift, and what makes it round */                         \
-        const name##_config *config;                                                                          \
-        weight echo; /* the loudspeaker's share of the next reference sample */                               \
-        weight x_offset, e_offset;                                                                            \
-        sample x, y;                                                                                          \
-        int32_t extras; /* not 0 with whitening, delay compensation or a feedback path */                     \
-        int32_t wait; /* samples until the next piece of slow work */                                         \
-        int32_t left; /* samples of the tick that will be left after that one */                              \
-        name##_history xs, ys, filtered, whitened, direction;                                                 \
-        energy_type energy;                                                                                   \
-        level_type least; /* delta, and in fixed point least_energy too */                                    \
-        fxhekm_step step;                                                                                     \
-        name##_path x_path, y_path, echo_path;                                                                \
-        weight *head_sums; /* the newest whitening_taps of the direction, which are still growing */          \
-        sample *head;                                                                                         \
-        weight *good_weights;                                                                                 \
-        const sample *probe_taps, *probe_samples, *probe_xs;                                                  \
-        int32_t probe_count; /* taps still to sum of this filter */                                           \
-        weight *probe_sum, probe_antinoise, probe_noise; /* no sum once both are done */                      \
-        bool listened; /* the supervisor's levels have this tick's instant */                                 \
-        sample probe_error;                                                                                   \
-        int32_t verdict;                                                                                      \
-        fxhekm_upkeep upkeep;                                                                                 \
-        fxhekm_supervisor supervisor;                                                                         \
-        int32_t hold, settle;                                                                                 \
-    }
-
 /* A sliding sum of squares in two parts, so that rounding errors leave with the samples that caused them. */
 typedef struct {
     float recent, older, older_floor;
     int32_t count;
+    float delta;
 } fxhekm_f32_energy;
 
-FXHEKM_STATE_(fxhekm_q, int16_t, int32_t, uint64_t, uint64_t);
-FXHEKM_STATE_(fxhekm_f32, float, float, fxhekm_f32_energy, float);
+/* Exact, with delta included from the start. */
+typedef struct {
+    uint64_t total;
+    uint64_t least; /* delta and least_energy */
+} fxhekm_q_energy;
+
+/* The general loop's work in a sample, in order. */
+enum {
+    FXHEKM_ADMIT,
+    FXHEKM_FILTER,
+    FXHEKM_WHITEN,
+    FXHEKM_HEAR,
+    FXHEKM_INTEND,
+    FXHEKM_SIZE_STEP,
+    FXHEKM_TRACK,
+    FXHEKM_TICK,
+    FXHEKM_MOVE,
+    FXHEKM_ECHO,
+    FXHEKM_PREPARE,
+    FXHEKM_STAGES
+};
+
+/* How far that work has got. A decimating controller does a share of it in each fast sample. */
+typedef struct {
+    int32_t stage, piece;
+    int32_t tap;    /* of a pass over the weights */
+    int32_t stride; /* the most taps in one piece of such a pass */
+    int32_t credit; /* the work still to do in this fast sample, roughly in cycles */
+    int32_t share;  /* of each fast sample */
+    int32_t opening; /* what the first has to do besides */
+    int32_t pieces[FXHEKM_STAGES], costs[FXHEKM_STAGES];
+} fxhekm_schedule;
 
 #endif

@@ -9,7 +9,7 @@ from fxhekm.control.rules import BUILT_IN, RULES
 from fxhekm.core.host_build import Core
 from fxhekm.core.nonlinearity import OCTAVES, table_of
 
-# As docs/rules.md states them: of the largest f, at the paper's values.
+# As docs/reference/rules.md states them: of the largest f, at the paper's values.
 BOUNDS = {"fxhekm": 1e-4, "fxgmcc": 1e-3, "ifxgmcc": 1e-3, "fxght": 2e-3, "fxech": 3e-3}
 CORE_LOGS = 2e-4  # what the core's own log2 and exp2 add
 

@@ -1,4 +1,4 @@
-"""The fixed-point controller in viper: the twin of fxhekm_loop.h and fxhekm_slow.h, bit for bit.
+"""The fixed-point controller in viper: the twin of fxhekm_loop.h and fxhekm_tick.h, bit for bit.
 
     controller = Controller(fxhekm_coeffs)
     y = controller.output(x)  # then send y to the loudspeaker
@@ -21,7 +21,7 @@ from array import array
 import fxhekm_step
 import micropython
 from fxhekm_kernels import convolve, leak, saturate, spread, update_weights, weigh
-from fxhekm_step import follow, set_gain, tick
+from fxhekm_step import attack, follow, release, scaled, set_gain, tick
 from fxhekm_supervisor import supervise
 from micropython import const
 
@@ -49,6 +49,7 @@ _ANTINOISE_SHIFT = const(33)
 _PRIMARY_SHIFT = const(34)
 _FEEDBACK_SHIFT = const(35)
 _WHITENED_SHIFT = const(36)
+_LIMITER_ATTACK = const(39)
 _PAD = const(48)
 _INT_MAX = const(49)
 _GATED = const(50)
@@ -91,9 +92,13 @@ _X_PATH = const(117)
 _Y_PATH = const(121)
 _ECHO_PATH = const(125)
 _WHITENING_PATH = const(129)
-_ARRAYS = const(133)
+_CUT = const(133)
+_CLIPPED = const(134)
+_WITHHELD = const(136)
+_ARRAYS = const(137)
 
-_KNOWN_PARAMS = const(39)
+_KNOWN_PARAMS = const(41)
+_FIRST_PARAMS = const(39)  # those of the first release
 _WIND_UP_LEAK = const(1024)
 
 
@@ -103,7 +108,7 @@ class Controller:
     def __init__(self, coeffs):
         """`coeffs` is the module that `fxhekm generate` writes."""
         p = coeffs.PARAMS
-        if coeffs.CORE_VERSION != CORE_VERSION or len(p) < _KNOWN_PARAMS or any(p[_KNOWN_PARAMS:]):
+        if coeffs.CORE_VERSION != CORE_VERSION or len(p) < _FIRST_PARAMS or any(p[_KNOWN_PARAMS:]):
             raise ValueError("the coefficients are for another version of fxhekm: generate every file again")
         arrays = (coeffs.WEIGHTS, coeffs.SECONDARY, coeffs.PRIMARY, coeffs.FEEDBACK, coeffs.WHITENING)
         if tuple(len(values) for values in arrays) != p[:5] or len(coeffs.TABLE) != 257:  # viper checks no index
@@ -138,9 +143,14 @@ class Controller:
         weight = s[s[_WEIGHTS]] << pad >> pad
         y = ((s[_PARTIAL] << pad >> pad) + (weight >> 16) * x + (((weight & 0xFFFF) * x) >> 16)) >> s[_OUTPUT_SHIFT]
         limit = s[_OUTPUT_LIMIT]
+        if ((y >> 21) + 1) >> 1:
+            y = (1 << 21) - 1 if y > 0 else -(1 << 21)
+        if s[_CUT]:
+            y = int(scaled(memory, y, 0 - s[_CUT]))
         if s[_MUTE]:
             y = 0
         elif y > limit or y + limit < 0:
+            s[_CLIPPED] = y if y > 0 else 0 - y
             y = limit if y > 0 else 0 - limit
             s[_LIMITED] += 1
             s[_HOLD] = s[_LIMIT_HOLD]
@@ -279,6 +289,28 @@ def _whiten(memory) -> int:
 
 
 @micropython.viper
+def _compensated(memory, e: int) -> int:
+    """The error as it would be had the weights always been what they are now. What the limiter kept back is noted."""
+    s = ptr32(memory)
+    withheld = 0
+    if s[_COMPENSATE]:
+        e += int(convolve(memory, _Y_PATH, s[_XS] + 2 * s[_XS + 2], s[_SECONDARY_TAPS]))
+        sound = int(weigh(memory, s[_FILTERED], s[_OUTPUT_SHIFT] + s[_ANTINOISE_SHIFT] - s[_FILTERED_SHIFT]))
+        if s[_CUT]:
+            withheld = sound - int(scaled(memory, sound, 0 - s[_CUT]))
+        e += withheld - sound
+        if (e + 32768) >> 16:
+            e = int(saturate(memory, e))
+    elif s[_CUT]:
+        sound = int(convolve(memory, _Y_PATH, s[_XS] + 2 * s[_XS + 2], s[_SECONDARY_TAPS]))
+        withheld = int(scaled(memory, sound, s[_CUT])) - sound
+    s[_WITHHELD] = withheld
+    if s[_CLIPPED]:
+        attack(memory)
+    return e
+
+
+@micropython.viper
 def _learn(memory, e: int, entering: int) -> int:
     """Set the gain of this sample's update, and return where its direction is."""
     s = ptr32(memory)
@@ -289,11 +321,8 @@ def _learn(memory, e: int, entering: int) -> int:
         entering = int(_whiten(memory))
         window += 2 * s[_FILTERED + 2]
         direction += 4 * s[_FILTERED + 2]
-    if s[_COMPENSATE]:  # the error as it would be had the weights always been what they are now
-        e += int(convolve(memory, _Y_PATH, s[_XS] + 2 * s[_XS + 2], s[_SECONDARY_TAPS]))
-        e -= int(weigh(memory, s[_FILTERED], s[_OUTPUT_SHIFT] + s[_ANTINOISE_SHIFT] - s[_FILTERED_SHIFT]))
-        if (e + 32768) >> 16:
-            e = int(saturate(memory, e))
+    if s[_COMPENSATE] | s[_LIMITER_ATTACK]:
+        e = int(_compensated(memory, e))
     level = follow(memory, e, entering, s[window + s[_TAPS]] << pad >> pad)
     s[_GAIN] = 0
     if s[_SETTLING] | s[_HOLD] | s[_MUTE] == 0:
@@ -323,6 +352,8 @@ def _slow_work(memory, e: int):
     else:
         _upkeep(memory)
         tick(memory, s[_STRIKES])
+        if s[_CUT]:
+            release(memory)
         _start_tick(memory, e)
 
 

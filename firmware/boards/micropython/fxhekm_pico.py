@@ -24,26 +24,32 @@ MOST_OVERRUNS = 16  # in a row
 
 class _Sampler:
     def __init__(self, period_us):
-        self.controller = Controller(fxhekm_coeffs)
-        self.reference, self.error = ADC(Pin(REFERENCE_PIN)), ADC(Pin(ERROR_PIN))
+        self.controller = controller = Controller(fxhekm_coeffs)
         self.pwm = PWM(Pin(OUTPUT_PIN))
         self.pwm.freq(PWM_HZ)
         self.pwm.duty_u16(SILENCE)
-        self.budget_us = int(MOST_LOAD * period_us)
         self.worst_us = self.overruns = 0
         self.stopped = False
+        # Looking up a name takes a Pico about 2 us, so a sample finds all that it needs with one.
+        converters = ADC(Pin(REFERENCE_PIN)).read_u16, ADC(Pin(ERROR_PIN)).read_u16, self.pwm.duty_u16
+        timing = time.ticks_us, time.ticks_diff, int(MOST_LOAD * period_us)
+        self._parts = converters + timing + (controller.output, controller.adapt)
 
+    @micropython.viper
     def sample(self, timer):
         """The timer's callback. It allocates nothing, so the garbage collector never runs in it."""
         if self.stopped:  # a scheduled callback can outlive its timer
             return
-        began = time.ticks_us()
-        self.pwm.duty_u16(self.controller.output(self.reference.read_u16() - 32768) + SILENCE)
-        self.controller.adapt(self.error.read_u16() - 32768)
-        took = time.ticks_diff(time.ticks_us(), began)
-        self.worst_us = max(self.worst_us, took)
-        self.overruns = self.overruns + 1 if took > self.budget_us else 0
-        if self.overruns >= MOST_OVERRUNS:  # or the callbacks would leave no time to stop them
+        reference, error, play, now, since, budget_us, output, adapt = self._parts
+        began = now()
+        play(int(output(int(reference()) - 32768)) + 32768)
+        adapt(int(error()) - 32768)
+        took = since(now(), began)
+        if took > self.worst_us:
+            self.worst_us = took
+        overruns = int(self.overruns) + 1 if took > budget_us else 0
+        self.overruns = overruns
+        if overruns >= int(MOST_OVERRUNS):  # or the callbacks would leave no time to stop them
             self.stop(timer)
 
     def stop(self, timer):

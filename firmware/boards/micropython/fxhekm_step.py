@@ -1,9 +1,14 @@
-"""The size of each step, in logs: the twin of fxhekm_step.h and fxhekm_log.h. fxhekm_controller.py has the rules."""
+"""The size of each step, in logs: the twin of fxhekm_step.h, fxhekm_limiter.h and fxhekm_log.h.
+
+fxhekm_controller.py has the rules.
+"""
 
 import micropython
+from fxhekm_kernels import saturate
 from micropython import const
 
 # Words of memory.
+_OUTPUT_LIMIT = const(5)
 _NORMALISE = const(9)
 _LOG_STEP = const(11)
 _LOG_DELTA = const(12)
@@ -19,6 +24,8 @@ _BASELINE_RATE = const(21)
 _BOOST = const(22)
 _BOOST_DECAY = const(23)
 _LEAST_ENERGY = const(38)
+_LIMITER_ATTACK = const(39)
+_LIMITER_RELEASE = const(40)
 _PAD = const(48)
 _INT_MAX = const(49)
 _GATED = const(50)
@@ -36,10 +43,15 @@ _PEAK_ENERGY = const(67)
 _MEDIAN = const(68)
 _BASELINE = const(69)
 _DIVISOR = const(70)
+_CUT = const(133)
+_CLIPPED = const(134)  # the size of this sample's output before the clip, or 0
+_REST = const(135)
+_WITHHELD = const(136)
 
 _ONE = const(65536)  # a factor of two
 _LOW = const((1 << 20) - 1)
 _STARVED = const(10 * _ONE)  # the boost is not spent while the energy is this far below its peak
+_MOST_CUT = const(6 * _ONE)
 _EXP2 = const(65)  # where the second of the tables starts
 
 # round(65536 log2(1 + k / 64)), then round(32768 * 2^(k / 64))
@@ -149,6 +161,10 @@ def set_gain(memory, e: int, level: int):
         return
     if s[_SUM_HIGH] - s[_LEAST_HIGH] + ((s[_SUM_LOW] - s[_LEAST_LOW]) >> 20) < 0:
         return
+    if s[_WITHHELD]:
+        e -= s[_WITHHELD] << pad >> pad
+        if (e + 32768) >> 16:
+            e = int(saturate(memory, e))
     place = (level - s[_TABLE_START]) << pad >> pad >> (s[_TABLE_SHIFT] - 8)  # Q8
     if place >> 16:
         place = 0 if place < 0 else 0xFFFF
@@ -187,3 +203,31 @@ def tick(memory, strikes: int):
     s[_BASELINE] = baseline if baseline < median else median
     peak -= s[_ENERGY_RELEASE]
     s[_PEAK_ENERGY] = peak if peak > energy else energy
+
+
+@micropython.viper
+def scaled(memory, value: int, log: int) -> int:
+    """value * 2^log, for a log within +-6, and a value within 64 times full scale."""
+    mantissa = int(_mantissa(memory, log)) >> 1
+    value = (value >> 7) * mantissa + (((value & 127) * mantissa) >> 7)
+    return ((value >> (6 - (log >> 16))) + 1) >> 1
+
+
+@micropython.viper
+def attack(memory):
+    """After a clipped sample, turn the output down."""
+    s = ptr32(memory)
+    excess = int(_log2(memory, s[_CLIPPED])) - int(_log2(memory, s[_OUTPUT_LIMIT])) + 1
+    cut = s[_CUT] + (excess if excess < s[_LIMITER_ATTACK] else s[_LIMITER_ATTACK])
+    s[_CUT] = cut if cut < _MOST_CUT else _MOST_CUT
+    s[_CLIPPED] = 0
+    s[_REST] = 0
+
+
+@micropython.viper
+def release(memory):
+    """Once a tick, let it come up again."""
+    s = ptr32(memory)
+    s[_REST] += 1 - ((s[_REST] + 1) >> 12)  # up to 4095
+    cut = s[_CUT] - ((s[_REST] * s[_LIMITER_RELEASE]) >> 8)
+    s[_CUT] = cut if cut > 0 else 0

@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from fxhekm.control.rules import Rule
+from fxhekm.dsp.channels import matrix
 from fxhekm.support.arrays import Floats
 
 # With `error_scale = "tracked"`, the rule sees the error in units in which its running median is this. The paper's
@@ -13,7 +16,10 @@ TRACKED_MEDIAN = 1 / 30
 SCALE_DB_PER_SECOND = 1000.0  # how quickly that median moves
 BASELINE_DB_PER_SECOND = 10.0  # how quickly a raised median comes to count as usual
 RELEASE_DB_PER_SECOND = 3.0  # how quickly the normaliser forgets a loud passage
+LIMITER_ATTACK_DB_PER_SECOND = 1000.0  # while the output clips
+LIMITER_RELEASE_DB = 3.0  # in the first second after it last did, and growing with the square of the time
 
+STRUCTURES = ("feedforward", "feedback", "hybrid")  # in the order of `structure` in fxhekm_params
 MAX_TICK = 64  # FXHEKM_MAX_TICK
 TICKS_PER_PASS = 64
 
@@ -41,6 +47,7 @@ class Timing:
 
 
 def timing_of(sample_rate: float, taps: int) -> Timing:
+    """`taps` counts the weights of every filter."""
     # An odd period keeps the supervisor's samples from locking to mains harmonics at round sample rates.
     samples = min(max(round(sample_rate / 1000) - 1 | 1, 7), MAX_TICK - 1)
     seconds = samples / sample_rate
@@ -58,18 +65,18 @@ def timing_of(sample_rate: float, taps: int) -> Timing:
 
 @dataclass(frozen=True, eq=False)
 class Controller:
-    """docs/controller.md gives the recursion. An empty filter, a zero or None turns its feature off."""
+    """docs/reference/controller.md gives the recursion. An empty filter, a zero or None turns its feature off."""
 
-    sample_rate: float
+    sample_rate: float  # its own, which with decimation is not the converters'
     rule: Rule
     values: Mapping[str, float]
     normalise: bool
     delta: float
-    weights: Floats  # at the start
+    weights: Floats  # at the start; with several filters, (taps, loudspeakers, inputs)
     secondary: Floats
     primary: Floats  # the supervisor's model
     feedback: Floats
-    whitening: Floats
+    whitening: Floats  # with several inputs, a column for each
     delay_compensation: bool
     typical_energy: float
     energy_floor: float  # the normaliser is at least this fraction of the recent peak energy
@@ -81,6 +88,49 @@ class Controller:
     output_limit: float | None
     limit_hold: int  # samples
     ranges: Ranges
+    power_limiter: bool = False  # turns the output down when it clips
+    effort: Floats = field(default_factory=lambda: np.zeros(0))  # one period of the noise that is added to x′
+    structure: str = "feedforward"
+    unheard_level: float = 0.0  # the mean |e| that the supervisor expects beyond what `primary` predicts
+    tracking: bool = False
+    decimation: int = 1
+    resampling: Floats = field(default_factory=lambda: np.zeros(0))  # at the converters' rate, with a gain of 1
+
+    @property
+    def microphones(self) -> int:
+        return int(matrix(self.secondary).shape[1])
+
+    @property
+    def loudspeakers(self) -> int:
+        return int(matrix(self.secondary).shape[2])
+
+    @property
+    def inputs(self) -> int:
+        """The references, and then with feedback control the noise at each microphone, a sample late."""
+        return int(matrix(self.weights).shape[2])
+
+    @property
+    def references(self) -> int:
+        return self.inputs - self.microphones * (self.structure != "feedforward")
+
+    @property
+    def estimate_gain(self) -> float:
+        """A microphone's noise becomes an input at the same fraction of full scale, and so is multiplied by this."""
+        return self.ranges.reference / self.ranges.error
+
+    @property
+    def supervised(self) -> bool:
+        return bool(len(self.primary) or self.unheard_level)
+
+    @property
+    def is_general(self) -> bool:
+        """Whether the core needs its general loop."""
+        return (
+            self.weights.size * self.microphones > self.taps
+            or self.references != 1
+            or self.tracking
+            or self.decimation > 1
+        )
 
     @property
     def taps(self) -> int:
@@ -88,7 +138,7 @@ class Controller:
 
     @property
     def timing(self) -> Timing:
-        return timing_of(self.sample_rate, self.taps)
+        return timing_of(self.sample_rate, self.weights.size)
 
     @property
     def dc_coefficient(self) -> float:
@@ -111,4 +161,4 @@ class Controller:
         """Whether this is the published recursion, with no addition."""
         filters = len(self.primary) + len(self.feedback) + len(self.whitening)
         extras = (self.delay_compensation, self.energy_floor, self.scale_floor, self.leak_seconds, self.dc_block_hz)
-        return not (filters or any(extras) or self.boost > 1 or self.output_limit)
+        return not (filters or any(extras) or self.boost > 1 or self.output_limit or self.is_general)

@@ -6,6 +6,8 @@ from typing import Any
 
 OFF_DB = -200.0
 
+Filters = tuple[float, ...] | tuple[tuple[float, ...], ...]  # with several, a row for each tap
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
@@ -26,7 +28,7 @@ class Settings:
     energy_floor_db: float = OFF_DB
     error_scale: str = "absolute"
     scale_floor_db: float = 0.0
-    whitening: tuple[float, ...] = ()
+    whitening: Filters = ()
     whitening_taps: int | None = None
     delay_compensation: bool = False
     boost: float = 1.0
@@ -34,6 +36,12 @@ class Settings:
     leak_seconds: float = 0.0
     dc_block_hz: float = 0.0
     output_limit: float | None = None
+    limiter: str = "clip"
+    effort_db: float = OFF_DB
+    effort_shape: tuple[float, ...] = ()
+    tracking: bool = False
+    decimation: int = 1
+    resampling: tuple[float, ...] = ()
     supervisor: bool = False
     headroom_db: float = 6.0
     rule_values: Mapping[str, float] = field(default_factory=dict)
@@ -48,8 +56,7 @@ class Settings:
 
     def with_keys(self, table: Mapping[str, Any]) -> "Settings":
         """With some keys set, as a design file has them."""
-        own: dict[str, Any] = {key: value for key, value in table.items() if key in KEYS}
-        own["whitening"] = tuple(own.get("whitening", self.whitening))
+        own: dict[str, Any] = {key: _nested(tuple, value) for key, value in table.items() if key in KEYS}
         return replace(self, **own).with_rule_values(
             {key: float(value) for key, value in table.items() if key not in KEYS}
         )
@@ -57,7 +64,11 @@ class Settings:
     def value_of(self, key: str) -> Any:
         """One key's value, as a design file has it."""
         value = getattr(self, key) if key in KEYS else self.rule_values[key]
-        return list(value) if isinstance(value, tuple) else value
+        return _nested(list, value)
 
 
 KEYS = frozenset(field.name for field in fields(Settings)) - {"rule_values"}
+
+
+def _nested(kind: type, value: Any) -> Any:
+    return kind(_nested(kind, item) for item in value) if isinstance(value, list | tuple) else value

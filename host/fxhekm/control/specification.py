@@ -1,153 +1,149 @@
 """The controller in plain float64: the definition that the C core is tested against."""
 
-import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fxhekm.control.controller import (
-    BASELINE_DB_PER_SECOND,
-    RELEASE_DB_PER_SECOND,
-    SCALE_DB_PER_SECOND,
-    TRACKED_MEDIAN,
-    Controller,
-)
+from fxhekm.control.controller import Controller
+from fxhekm.control.limiter import Limiter
+from fxhekm.control.step import Step
 from fxhekm.control.supervisor import Supervisor, Verdict
-from fxhekm.dsp.filters import fir
+from fxhekm.control.textbook import TINY
+from fxhekm.control.upkeep import Upkeep
+from fxhekm.dsp.channels import columns, matrix, plain
 from fxhekm.support.arrays import Floats
-
-STARVED = 2.0**-10
-WIND_UP_LEAK = 1 / 64
-TINY = 1e-300
-
-
-def textbook_loop(c: Controller, secondary: Floats, x: Floats, d: Floats) -> tuple[Floats, Floats, Floats]:
-    """The published recursion, on the true path `secondary`. Each row of `x` and `d` is a trial. Returns y, e and w."""
-    trials, samples = x.shape
-    taps, lead = c.taps, len(secondary) - 1
-    rest = np.zeros((trials, taps - 1))
-    xs, filtered = np.c_[rest, x], np.c_[rest, [fir(c.secondary, row) for row in x]]
-    w = np.tile(c.weights[::-1], (trials, 1))  # oldest first, as the windows are
-    y, e, mu = np.zeros((trials, lead + samples)), np.zeros_like(d), c.rule.step(c.values)
-    with np.errstate(all="ignore"):  # a diverging trial overflows, and is counted later
-        for n in range(samples):
-            regressor = filtered[:, n : n + taps]
-            y[:, lead + n] = np.vecdot(w, xs[:, n : n + taps])
-            e[:, n] = d[:, n] - y[:, n : n + lead + 1] @ secondary[::-1]
-            norm = max(c.delta, TINY) + np.vecdot(regressor, regressor) if c.normalise else 1.0
-            w += (mu * c.rule.f(e[:, n], c.values) / norm)[:, None] * regressor
-    return y[:, lead:], e, w[:, ::-1]
 
 
 class Specification:
-    """The recursion with every addition, in the design's units. It mirrors firmware/core/fxhekm_loop.h."""
+    """The recursion with every addition, at the controller's own rate and in the design's units.
+
+    It mirrors firmware/core/fxhekm_general.h, and with one channel fxhekm_loop.h too. The letters of its indices are m
+    for a microphone, k for a loudspeaker, j for an input and t for a delay. Every history is newest first.
+    """
 
     def __init__(self, controller: Controller) -> None:
         c = self._c = controller
-        self.weights = c.weights.copy()
+        m, k, j = c.microphones, c.loudspeakers, c.inputs
         self.counters = dict.fromkeys(("gated", "limited", "saturations", "trips"), 0)
-        self._timing = c.timing
-        self._supervisor = Supervisor(c.timing, c.ranges.error)
-        self._good = c.weights.copy()
-        self._xs = np.zeros(max(c.taps, len(c.secondary), len(c.primary)))  # every history is newest first
-        self._ys = np.zeros(max(len(c.secondary), len(c.feedback)))
-        self._filtered, self._whitened, self._direction = np.zeros((3, c.taps))
-        self._x_offset = self._e_offset = 0.0
+        self._references, self._tick_samples = c.references, c.timing.tick_samples
+        self._w = _taps_last(c.weights, k, j)
+        self._secondary = _taps_last(c.secondary, m, k)
+        self._primary, self._feedback = _taps_last(c.primary, m, c.references), _taps_last(c.feedback, c.references, k)
+        self._whitening = columns(c.whitening).T
+
+        self._x = np.zeros(j)
+        self._xs = np.zeros((j, max(c.taps, len(c.secondary), len(c.primary))))
+        self._ys = np.zeros((k, max(len(c.secondary), len(c.feedback), 1)))
+        self._filtered, self._whitened, self._direction = np.zeros((3, m, k, j, c.taps))
+        self._x_offset, self._e_offset, self._accepted = np.zeros(c.references), np.zeros(m), np.zeros(m)
+        self._dither = c.taps * np.arange(k * j).reshape(k, j)  # so that no two filters see the same noise
         self._settle, self._hold = c.settle_samples, 0
-        self._energy = self._peak_energy = c.typical_energy
-        self._median = self._baseline = c.scale_floor or 1.0
-        self._boost = c.boost
-        self._phase, self._probe, self._verdict = 0, (0.0, 0.0, 0.0), Verdict.HELPING
-        self._next = self._updates = self._held = self._samples = 0
-        self._leak = 0.0
+
+        self._steps, self._limiters = [Step(c) for _ in range(m)], [Limiter(c) for _ in range(k)]
+        self._supervisor, self._upkeep = Supervisor(c.timing, c.ranges.error), Upkeep(c, self._w.reshape(-1))
+        self._phase = self._watched = 0
+        self._glance, self._verdict = (0.0, 0.0, c.unheard_level), Verdict.HELPING
+
+    @property
+    def weights(self) -> Floats:
+        return plain(self._w.transpose(2, 0, 1).copy())
 
     @property
     def muted(self) -> bool:
         return self._supervisor.mute > 0
 
-    def output(self, x: float) -> float:
-        c = self._c
-        x -= _dot(c.feedback, self._ys) + self._x_offset
-        self._x_offset += c.dc_coefficient * x
-        _push(self._xs, x)
-        y = 0.0 if self.muted else _dot(self.weights, self._xs)
-        if c.output_limit and abs(y) > c.output_limit:
-            y = math.copysign(c.output_limit, y)
-            self.counters["limited"] += 1
+    def output(self, x: ArrayLike) -> Any:
+        """The anti-noise: a number for one loudspeaker, and otherwise an array."""
+        c, heard = self._c, self._x[: self._references]
+        heard[:] = np.asarray(x, float) - _through(self._feedback, self._ys) - self._x_offset
+        self._x_offset += c.dc_coefficient * heard
+        _push(self._xs, self._x)
+        wanted = _through(self._w, self._xs) * (not self.muted)
+        y = [limiter.limit(value) for limiter, value in zip(self._limiters, wanted.tolist(), strict=True)]
+        if clipped := sum(limiter.excess > 1 for limiter in self._limiters):
+            self.counters["limited"] += clipped
             self._hold = c.limit_hold
         _push(self._ys, y)
-        return y
+        return y[0] if len(y) == 1 else np.array(y)
 
-    def adapt(self, e: float) -> None:
+    def adapt(self, error: ArrayLike) -> None:
         c = self._c
-        e -= self._e_offset
+        e = np.asarray(error, float) - self._e_offset
         self._e_offset += c.dc_coefficient * e
-        _push(self._filtered, _dot(c.secondary, self._xs))
-        whitened = direction = self._filtered
-        if len(c.whitening):
-            whitened, direction = self._whitened, self._direction
-            _push(whitened, _dot(c.whitening, self._filtered))
-            _push(direction, 0.0)
-            direction[: len(c.whitening)] += c.whitening * whitened[0]
-        lag = _dot(c.secondary, self._ys) - _dot(self.weights, self._filtered) if c.delay_compensation else 0.0
-        gain = self._gain(e + lag, max(c.delta, TINY) + _dot(whitened, whitened))
-        self._slow_work(e)
-        self.weights += gain * direction
+        whitened, direction = self._regressors()
+        heard = np.vecdot(self._secondary, self._ys[:, : len(c.secondary)])  # [m, k]
+        corrected, withheld = self._compensated(e, heard)
+        gains = self._gains(e, corrected, max(c.delta, TINY) + float(np.vdot(whitened, whitened)))
+        if c.structure != "feedforward":
+            self._x[self._references :] = c.estimate_gain * (self._accepted + heard.sum(axis=1))
+        self._slow_work(e, heard)
+        self._w += np.einsum("mk,mkjt->kjt", gains[:, None] * (corrected[:, None] - withheld), direction)
 
-    def _gain(self, e: float, energy: float) -> float:
-        c = self._c
-        self._energy, self._peak_energy = energy, max(self._peak_energy, energy)
-        norm, scale = max(energy, c.energy_floor * self._peak_energy), 1.0
-        if c.scale_floor:
-            move = SCALE_DB_PER_SECOND / c.sample_rate * (1 if abs(e) > self._median * math.sqrt(norm) else -1)
-            self._median = max(self._median * 10 ** (move / 20), c.scale_floor)
-            scale = self._median * math.sqrt(norm) / TRACKED_MEDIAN
-        if self._settle or self._hold or self.muted:
-            self._held += self._hold > 0
-            self._settle, self._hold = max(self._settle - 1, 0), max(self._hold - 1, 0)
-            return 0.0
-        self.counters["gated"] += abs(e) / scale >= c.values.get("zeta", math.inf)
-        influence = scale * float(c.rule.f(np.array(e / scale), c.values))
-        self._updates += influence != 0
-        caution = min(self._baseline / self._median, 1.0) ** 2
-        return c.rule.step(c.values) * self._boost * caution * influence / (norm if c.normalise else 1.0)
+    def _regressors(self) -> tuple[Floats, Floats]:
+        """What the step is normalised by, and what it follows. Without whitening, both are x′."""
+        c, a = self._c, self._whitening
+        filtered = self._secondary @ self._xs[:, : len(c.secondary)].T
+        if len(c.effort):
+            self._dither = (self._dither - 1) % len(c.effort)
+            filtered += c.effort[self._dither]
+        _push(self._filtered, filtered)
+        if not a.size:
+            return self._filtered, self._filtered
+        _push(self._whitened, np.vecdot(a, self._filtered[..., : a.shape[1]]))
+        _push(self._direction, 0.0)
+        self._direction[..., : a.shape[1]] += a * self._whitened[..., :1]
+        return self._whitened, self._direction
 
-    def _slow_work(self, e: float) -> None:
-        c = self._c
+    def _compensated(self, e: Floats, heard: Floats) -> tuple[Floats, Floats]:
+        """The error that the present weights would have made, and the sound that each limiter kept back."""
+        gains = np.array([limiter.gain for limiter in self._limiters])
+        intended = np.einsum("kjt,mkjt->mk", self._w, self._filtered) if self._c.delay_compensation else heard / gains
+        return e + (heard - gains * intended).sum(axis=1), (1 - gains) * intended
+
+    def _gains(self, e: Floats, corrected: Floats, energy: float) -> Floats:
+        gains, resting = np.zeros(len(e)), self._settle or self._hold or self.muted
+        self._upkeep.held += len(e) * (self._hold > 0)
+        self._settle, self._hold = max(self._settle - 1, 0), max(self._hold - 1, 0)
+        for m, step in enumerate(self._steps):
+            if step.follow(float(corrected[m]), energy):
+                self.counters["gated"] += not resting
+            else:
+                self._accepted[m], gains[m] = e[m], 0.0 if resting else step.gain()
+                self._upkeep.updates += bool(gains[m])
+        return gains
+
+    def _slow_work(self, e: Floats, heard: Floats) -> None:
+        c, supervisor = self._c, self._supervisor
+        for limiter in self._limiters:
+            limiter.attack()
         self._phase += 1
-        if self._phase == self._timing.tick_samples:
-            self._upkeep()
-            self._phase, self._probe = 0, (e, _dot(c.secondary, self._ys), _dot(c.primary, self._xs))
-        elif len(c.primary) and self._phase == self._timing.tick_samples - 1:
-            self._verdict = self._supervisor.judge(*self._probe)
+        if self._phase == self._tick_samples:
+            self._upkeep.visit(supervisor, self._verdict is Verdict.HELPING)
+            for step in self._steps:
+                step.tick(supervisor.strikes)
+            for limiter in self._limiters:
+                limiter.release()
+            self._phase, self._watched = 0, (self._watched + 1) % len(e)
+            predicted = abs(_through(self._primary, self._xs)[self._watched]) + c.unheard_level
+            self._glance = (e[self._watched], heard[self._watched].sum(), predicted)
+        elif c.supervised and self._phase == self._tick_samples - 1:
+            self._verdict = supervisor.judge(*map(float, self._glance))
             self.counters["trips"] += self._verdict is Verdict.TRIPPED
             if self._verdict in (Verdict.CHANGED, Verdict.MUTED):
-                self._boost = c.boost / 2**self._supervisor.strikes
-
-    def _upkeep(self) -> None:
-        c, timing, strikes = self._c, self._timing, self._supervisor.strikes
-        some = slice(self._next, self._next + timing.upkeep_taps)
-        if self.muted:
-            self.weights[some] = self._good[some] if strikes == 1 else 0
-        else:
-            self.weights[some] *= 1 - self._leak
-            if self._verdict is Verdict.HELPING:
-                self._good[some] += (self.weights[some] - self._good[some]) / 4
-        self._next, self._samples = some.stop, self._samples + timing.tick_samples
-        if self._next >= c.taps:
-            adapting = c.leak_per_pass if 2 * self._updates > self._samples else 0.0
-            self._leak = WIND_UP_LEAK if 2 * self._held > self._samples else adapting
-            self._next = self._updates = self._held = self._samples = 0
-        if self._energy > STARVED * self._peak_energy:
-            self._boost = max(self._boost / max(c.boost, 2) ** (timing.tick_seconds / c.boost_seconds), 0.5**strikes)
-        self._baseline = min(self._baseline * 10 ** (BASELINE_DB_PER_SECOND / 20 * timing.tick_seconds), self._median)
-        release = 10 ** (-RELEASE_DB_PER_SECOND / 10 * timing.tick_seconds)
-        self._peak_energy = max(self._peak_energy * release, self._energy)
+                for step in self._steps:
+                    step.boost = c.boost / 2**supervisor.strikes
 
 
-def _push(history: Floats, value: float) -> None:
-    history[1:] = history[:-1]
-    history[0] = value
+def _taps_last(filters: Floats, outputs: int, inputs: int) -> Floats:
+    return matrix(filters).transpose(1, 2, 0).copy() if len(filters) else np.zeros((outputs, inputs, 0))
 
 
-def _dot(taps: Floats, history: Floats) -> float:
-    return float(taps @ history[: len(taps)])
+def _push(histories: Floats, values: ArrayLike) -> None:
+    histories[..., 1:] = histories[..., :-1]
+    histories[..., 0] = values
+
+
+def _through(filters: Floats, histories: Floats) -> Floats:
+    outputs, inputs, taps = filters.shape
+    return filters.reshape(outputs, -1) @ histories[:inputs, :taps].ravel() if filters.size else np.zeros(outputs)

@@ -1,18 +1,27 @@
 """The keys of [controller]."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Discriminator, Field, Tag
 
 from fxhekm.control.settings import Settings
 from fxhekm.designs.values import Arithmetic, Decibels, NonNegative, Number, Positive, SourceValue, Table
 from fxhekm.support.limits import MAX_TAPS
 
+MAX_DECIMATION = 64  # FXHEKM_MAX_DECIMATION
 KEYWORDS = {
     "controller.secondary_estimate": ("exact", "identify"),
     "controller.feedback_estimate": ("exact", "none"),
     "controller.initial_weights": ("zero", "wiener"),
 }
+
+
+def _depth(value: Any) -> str:
+    return "<rows>" if isinstance(value, list) and value and isinstance(value[0], list) else "<numbers>"
+
+
+_Rows = Annotated[list[list[Number]], Tag("<rows>")]
+Filters = Annotated[Annotated[list[Number], Tag("<numbers>")] | _Rows, Discriminator(_depth)]
 
 
 class ControllerTable(Table):
@@ -23,7 +32,7 @@ class ControllerTable(Table):
 
     algorithm: str = "fxhekm"
     arithmetic: Arithmetic = "fixed"
-    structure: Literal["feedforward"] = "feedforward"
+    structure: Literal["feedforward", "feedback", "hybrid"] = "feedforward"
     preset: Literal["paper"] | None = None
     taps: int | None = Field(default=None, ge=1, le=MAX_TAPS)
     secondary_estimate: SourceValue = "exact"
@@ -36,7 +45,7 @@ class ControllerTable(Table):
     energy_floor_db: Decibels | None = Field(default=None, le=0)
     error_scale: Literal["tracked", "absolute"] | None = None
     scale_floor_db: Decibels | None = None
-    whitening: list[Number] | None = None
+    whitening: Filters | None = None
     whitening_taps: int | None = Field(default=None, ge=0, le=MAX_TAPS)
     delay_compensation: bool | None = None
     boost: float | None = Field(default=None, ge=1, le=1000)
@@ -44,6 +53,12 @@ class ControllerTable(Table):
     leak_seconds: NonNegative | None = None
     dc_block_hz: NonNegative | None = None
     output_limit: Positive | None = None
+    limiter: Literal["power", "clip"] | None = None
+    effort_db: Decibels | None = Field(default=None, le=20)
+    effort_shape: list[Number] | None = Field(default=None, max_length=MAX_TAPS)
+    tracking: bool | None = None
+    decimation: int | None = Field(default=None, ge=1, le=MAX_DECIMATION)
+    resampling: list[Number] | None = Field(default=None, max_length=MAX_TAPS // 2)
     supervisor: bool | None = None
     headroom_db: float | None = Field(default=None, ge=0, le=60)
 

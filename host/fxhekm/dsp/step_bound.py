@@ -3,7 +3,7 @@
 Two things break the loop. Each frequency that the weights resolve adapts like an integrator behind the secondary path,
 and oscillates once the step uses up that loop's gain margin. And the weights' own jitter returns as error, most of
 all in the band where x′ is strongest: that alone runs away at a step of 2 over the spectrum's peak-to-mean ratio.
-Both draw on the same margin, so their reciprocals add. docs/paper.md compares the result with simulation.
+Both draw on the same margin, so their reciprocals add. docs/reference/paper.md compares the result with simulation.
 """
 
 import numpy as np

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fxhekm.control.specification import Specification, textbook_loop
+from fxhekm.control.decimation import specification_of
+from fxhekm.control.textbook import textbook_loop
 from fxhekm.core.host_build import COUNTERS, Core
 from fxhekm.plant.live_plant import Rig
 from fxhekm.plant.scenario import Noise
@@ -79,13 +80,13 @@ def _as_published(setup: Setup, noises: Sequence[Noise]) -> Iterator[Trial]:
 
 def _in_specification(setup: Setup, noise: Noise) -> Trial:
     ranges = setup.controller.ranges
-    controller, rig = Specification(setup.controller), Rig(setup.scenario, ranges, noise)
+    controller, rig = specification_of(setup.controller), Rig(setup.scenario, ranges, noise)
     muted = np.zeros(len(noise.x), np.bool_)
     with np.errstate(all="ignore"):  # a diverging trial overflows, and is counted later
         for n in range(len(muted)):
             muted[n] = controller.muted
             y = controller.output(rig.reference() * ranges.reference)
-            if not np.isfinite(y):
+            if not np.isfinite(y).all():
                 rig.y[n:] = rig.e[n:] = np.nan
                 break
             controller.adapt(rig.error(y / ranges.output) * ranges.error)

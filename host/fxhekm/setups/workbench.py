@@ -1,11 +1,11 @@
 """A scenario with what choosing a controller needs to know of it, measured only once."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from fxhekm.control.settings import Filters
 from fxhekm.core.headroom import Energies, Optimum
 from fxhekm.designs.controller_table import ControllerTable
 from fxhekm.dsp.filters import energy_length
@@ -23,7 +23,7 @@ class Workbench:
         self.scenario, self._table = scenario, table
         self.secondary = secondary_estimate(scenario, table)
         self._optima: dict[int, Optimum] = {}
-        self._energies: dict[tuple[float, ...], Energies] = {}
+        self._energies: dict[tuple[object, ...], Energies] = {}
 
     def shortened(self, secondary_taps: int) -> "Workbench":
         """The same, with the secondary-path estimate cut to this length."""
@@ -51,7 +51,7 @@ class Workbench:
             self._optima[taps] = optimum_of(self.excerpt, taps)
         return self._optima[taps]
 
-    def energies(self, taps: int, whitening: Sequence[float]) -> Energies:
+    def energies(self, taps: int, whitening: Filters) -> Energies:
         key = (taps, *whitening)
         if key not in self._energies:
             self._energies[key] = energies_of(self.excerpt, taps, np.array(whitening, dtype=float))

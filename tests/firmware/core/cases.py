@@ -3,7 +3,8 @@
 import numpy as np
 
 from fxhekm.control.controller import Ranges
-from fxhekm.core.numbers import ARRAYS, PARAMS, CoreData
+from fxhekm.core.numbers import ARRAYS, PARAMS, CoreData, array_shapes
+from fxhekm.dsp.channels import plain
 
 ONE = 65536
 
@@ -26,8 +27,15 @@ def int16_samples(rng, count):
     return np.choose(choice, stretches).astype(np.int16)
 
 
-def random_core(rng):
-    """A fixed-point controller with any mix of features."""
+def random_signals(rng, data, count):
+    """Reference and error samples for each of its channels."""
+    references, _, microphones = data.channels
+    rows = ([int16_samples(rng, count) for _ in range(channels)] for channels in (references, microphones))
+    return (plain(np.array(row, np.int16).reshape(-1, count).T.copy()) for row in rows)
+
+
+def random_core(rng, stages="viper"):
+    """A fixed-point controller with any mix of the features of the "viper", "plain" or "general" loop."""
 
     def between(low, high):
         return int(rng.integers(low, high + 1))
@@ -77,7 +85,29 @@ def random_core(rng):
         "direction_shift": maybe(between(12, 17)) or between(0, 17),
         "least_energy": maybe(1 << between(0, 30)),
     }
-    arrays = {name: int16_filter(rng, params[f"{name}_taps"]) for name in ARRAYS[2:]}
+    params |= {"limiter_attack": maybe(between(1, ONE)), "limiter_release": between(0, 2**18)}
+    if stages != "viper":
+        params["effort_taps"] = maybe(between(1, 300)) * params["compensate"]
+    if stages == "general":
+        structure, decimation = between(0, 2), maybe(between(2, 9))
+        params |= {
+            "microphones": between(1, 3),
+            "loudspeakers": between(1, 3),
+            "references": between(1, 2) * (structure != 1),
+            "structure": structure,
+            "unheard_level": maybe(between(0, 3000)),
+            "decimation": decimation,
+            "resampling_taps": decimation * between(1, 4),
+            "decimator_shift": between(13, 17),
+            "interpolator_shift": between(11, 17),
+        }
+    shapes = array_shapes(params)
+    arrays = {
+        name: np.array([int16_filter(rng, shapes[name][-1]) for _ in np.ndindex(shapes[name][:-1])], np.int16).ravel()
+        for name in ARRAYS[2:]
+    }
     table = rng.integers(-4 * ONE, 1, 257, np.int32)
-    weights = rng.integers(-(2**31), 2**31, taps, np.int32) >> rng.choice([0, 6, 12, 31]).astype(np.int32)
+    weights = rng.integers(-(2**31), 2**31, np.prod(shapes["weights"]), np.int32) >> rng.choice([0, 6, 12, 31]).astype(
+        np.int32
+    )
     return CoreData("fixed", 8000, params, {"table": table, "weights": weights} | arrays, Ranges(1, 1, 1), 1.0, 0.0)

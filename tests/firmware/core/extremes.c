@@ -1,20 +1,20 @@
 /* Runs the core on extreme input, in fixed point if FIXED is 1. Standard input holds configurations: the params,
  * then each array. Every block is allocated at its exact size, so that the sanitizers see any access beyond it. */
 #include <math.h>
+#include <stddef.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "fxhekm.h"
 
 #if FIXED
 #define NAME(name) fxhekm_q_##name
-#define WORDS FXHEKM_Q_WORDS
 typedef int16_t sample;
 typedef int32_t word;
 #define UNIT 1
 #else
 #define NAME(name) fxhekm_f32_##name
-#define WORDS FXHEKM_F32_WORDS
 typedef float sample;
 typedef float word;
 #define UNIT (1 / 32768.0f)
@@ -53,16 +53,22 @@ static sample next(int signal, int n)
 static void run(const NAME(config) *config, int x_signal, int e_signal)
 {
     const fxhekm_params *p = &config->params;
-    word *memory = malloc(4 * (size_t)WORDS(p->taps, p->secondary_taps, p->primary_taps, p->feedback_taps, p->whitening_taps));
+    word *memory = malloc(4 * (size_t)NAME(memory_words)(p));
     struct NAME(state) state;
     NAME(init)(&state, config, memory);
     for (int n = 0; n < SAMPLES; n++) {
-        sample y = NAME(output)(&state, next(x_signal, n));
-        check(fabs((double)y) <= (double)((word)p->output_limit * UNIT), "the output is a number within its limit");
-        check(x_signal != SILENCE || y == 0, "silence gives silence");
-        NAME(adapt)(&state, next(e_signal, n));
+        sample x[FXHEKM_MAX_CHANNELS], y[FXHEKM_MAX_CHANNELS], e[FXHEKM_MAX_CHANNELS];
+        for (int k = 0; k <= p->references || k <= p->microphones; k++) {
+            x[k] = next(x_signal, n), e[k] = next(e_signal, n);
+        }
+        NAME(output_frame)(&state, x, y);
+        for (int k = 0; k < (p->microphones ? p->loudspeakers : 1); k++) {
+            check(fabs((double)y[k]) <= (double)((word)p->output_limit * UNIT), "the output is a number within its limit");
+            check(x_signal != SILENCE || (p->structure && e_signal != SILENCE) || y[k] == 0, "silence gives silence");
+        }
+        NAME(adapt_frame)(&state, e);
     }
-    for (int32_t k = 0; k < p->taps; k++) {
+    for (int32_t k = 0; k < fxhekm_items(p, FXHEKM_WEIGHTS); k++) {
         check(isfinite((double)state.weights[k]), "the weights are numbers");
     }
     free(memory);
@@ -71,16 +77,14 @@ static void run(const NAME(config) *config, int x_signal, int e_signal)
 int main(void)
 {
     NAME(config) config;
-    const fxhekm_params *p = &config.params;
     int runs = 0;
     while (fread(&config.params, sizeof config.params, 1, stdin)) {
-        void *arrays[6];
-        config.table = arrays[0] = read_array(4, FXHEKM_TABLE_SIZE);
-        config.weights = arrays[1] = read_array(4, p->taps);
-        config.secondary = arrays[2] = read_array(sizeof(sample), p->secondary_taps);
-        config.primary = arrays[3] = read_array(sizeof(sample), p->primary_taps);
-        config.feedback = arrays[4] = read_array(sizeof(sample), p->feedback_taps);
-        config.whitening = arrays[5] = read_array(sizeof(sample), p->whitening_taps);
+        void *arrays[FXHEKM_ARRAYS];
+        for (int k = 0; k < FXHEKM_ARRAYS; k++) {
+            arrays[k] = read_array(k <= FXHEKM_WEIGHTS ? 4 : sizeof(sample), fxhekm_items(&config.params, (fxhekm_array)k));
+        }
+        memcpy((char *)&config + offsetof(NAME(config), table), arrays, sizeof arrays);
+        NAME(link_stages)(&config);
         if (NAME(valid)(&config)) {
             for (int x = 0; x < SIGNALS; x++) {
                 run(&config, x, x);
@@ -88,7 +92,7 @@ int main(void)
             }
             runs++;
         }
-        for (int k = 0; k < 6; k++) {
+        for (int k = 0; k < FXHEKM_ARRAYS; k++) {
             free(arrays[k]);
         }
     }

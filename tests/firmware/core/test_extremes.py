@@ -20,7 +20,7 @@ CORE = FIRMWARE / "core"
 SANITIZERS = ("-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
 KERNELS = {"portable": ("-DFXHEKM_PORTABLE",), "tuned": ()}
 LOGS = ("log_step", "log_gate", "table_start", "energy_start", "scale_floor")
-RATES = ("energy_floor", "energy_release", "scale_rate", "baseline_rate", "boost", "boost_decay")
+RATES = ("energy_floor", "energy_release", "scale_rate", "baseline_rate", "boost", "boost_decay", "limiter_attack")
 SHIFTS = tuple(f"{name}_shift" for name in ("filtered", "antinoise", "primary", "feedback", "whitened", "direction"))
 # The two ends of what `valid` accepts.
 EDGES = {
@@ -72,8 +72,8 @@ def test_real_designs(arithmetic, kernels):
 @pytest.mark.parametrize("kernels", KERNELS)
 def test_any_valid_fixed_point_configuration(kernels):
     rng, cores = np.random.default_rng(0), []
-    for _ in range(120):
-        data = random_core(rng)
+    for number in range(120):
+        data = random_core(rng, "plain" if number % 4 else "general")
         params = data.params | {name: int(rng.choice(ends)) for name, ends in EDGES.items() if rng.random() < 0.2}
         table = data.arrays["table"] if rng.random() < 0.7 else rng.choice(np.int32([-60 * ONE, 60 * ONE]), 257)
         cores.append(replace(data, params=params, arrays=data.arrays | {"table": table}))

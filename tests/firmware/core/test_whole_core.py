@@ -1,12 +1,13 @@
 """The whole controller with tuned kernels, against the portable C."""
 
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from core.shapes import setup_of
-from firmware.core.cases import int16_samples, random_core
+from firmware.core.cases import int16_samples, random_core, random_signals
 from fxhekm.core.host_build import Core
 from fxhekm.support.compiler import WARNINGS
 from fxhekm_codegen.toolchain import CORE, find_compiler
@@ -16,19 +17,20 @@ PORTABLE = ("-DFXHEKM_PORTABLE",)
 
 
 def replay(core, x, e):
-    y = np.empty_like(x)
+    y = []
     for n in range(len(x)):
-        y[n] = core.output(x[n])
+        y.append(core.output(x[n]))
         core.adapt(e[n])
-    return y
+    return np.array(y)
 
 
-def check_random_cores(seeds, samples, run):
+def check_random_cores(seeds, samples, run, other="general"):
     """`run(data, x, e)` returns a core and its outputs."""
     counted = set()
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        data, x, e = random_core(rng), int16_samples(rng, samples), int16_samples(rng, samples)
+        data = random_core(rng, "plain" if seed % 2 else other)
+        x, e = random_signals(rng, data, samples)
         reference, (tuned, y) = Core(data, PORTABLE), run(data, x, e)
         assert np.array_equal(y, reference.replay(x, e)), seed
         assert np.array_equal(tuned.stored_weights, reference.stored_weights), seed
@@ -41,6 +43,16 @@ def test_the_host_is_bit_exact():
     check_random_cores(range(300), 1500, lambda data, x, e: (core := Core(data), core.replay(x, e)))
 
 
+def test_with_one_channel_the_general_loop_is_the_plain_one():
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        data = random_core(rng, "plain")
+        data = replace(data, params=data.params | {"probe_taps": 200})  # so that both finish the supervisor's filters
+        general = replace(data, params=data.params | {"references": 1, "loudspeakers": 1, "microphones": 1})
+        x, e = random_signals(rng, data, 1000)
+        assert np.array_equal(Core(general).replay(x, e), Core(data).replay(x, e)), seed
+
+
 @pytest.mark.parametrize("cpu", ["cortex-m4", "cortex-m0plus"])
 def test_a_cortex_m_is_bit_exact(cpu, compiler):
     def run(data, x, e):
@@ -50,7 +62,7 @@ def test_a_cortex_m_is_bit_exact(cpu, compiler):
         assert (core.program.read(beyond, np.uint8, 256) == 77).all()
         return core, y
 
-    check_random_cores(range(16), 400, run)
+    check_random_cores(range(16), 400, run, "plain")
 
 
 @pytest.mark.parametrize("lengths", [(37, 47, 30, 5, 0, False), (70, 101, 60, 48, 13, True)])

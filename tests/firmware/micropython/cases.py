@@ -72,7 +72,7 @@ def random_cases(count, samples, longest=None):
 
 def _shortened(data, rng, longest):
     taps = int(rng.integers(2, longest + 1))
-    lengths = {name: min(len(data.arrays[name]), int(rng.integers(1, taps))) for name in ARRAYS[2:]}
+    lengths = {name: min(len(data.arrays[name]), int(rng.integers(1, taps))) for name in ARRAYS[2:6]}
     arrays = {name: int16_filter(rng, length) for name, length in lengths.items()}
     arrays["weights"] = np.resize(data.arrays["weights"], taps)
     params = {f"{name}_taps": length for name, length in lengths.items()}
@@ -83,15 +83,17 @@ def _shortened(data, rng, longest):
 def widest_cases(samples=60):
     """Every product at its largest: weights and gain at the ends of 32 bits, and filters that sum to the limit."""
     cases, base = [], random_core(np.random.default_rng(0))
-    params = base.params | dict.fromkeys((f"{name}_taps" for name in ARRAYS[2:]), 2)
+    params = base.params | dict.fromkeys((f"{name}_taps" for name in ARRAYS[2:6]), 2)
     params |= dict.fromkeys(("settle", "limit_hold", "least_energy", "scale_rate"), 0)
     params |= {"taps": 6, "compensate": 1, "log_gate": 200 * ONE, "tick_samples": 4, "leak": 32767}
     params |= {"trip_ticks": 1000, "smoothing_shift": 0, "output_limit": 32767}
     signals = {"lowest": [-32768], "highest": [32767], "swinging": [-32768, 32767]}
     for shift, step, blocker in ((0, 200 * ONE, 0), (1, 200 * ONE, 16384), (16, 45 * ONE, 0)):
-        shifts = dict.fromkeys(SHIFTS, shift)
+        shifts = dict.fromkeys(SHIFTS, shift) | {"output_shift": min(shift, 8)}
         for weight, taps in ((-(2**31), [-32768, -32767]), (2**31 - 1, [-32768, -32767]), (2**31 - 1, [32767, -32768])):
-            arrays = base.arrays | dict.fromkeys(ARRAYS[2:], np.int16(taps)) | {"weights": np.full(6, weight, np.int32)}
+            arrays = (
+                base.arrays | dict.fromkeys(ARRAYS[2:6], np.int16(taps)) | {"weights": np.full(6, weight, np.int32)}
+            )
             data = replace(base, params=params | shifts | {"log_step": step, "dc_coefficient": blocker}, arrays=arrays)
             for name, x in signals.items():
                 x, e = np.resize(np.int16(x), samples), np.repeat(np.int16([-32768, 32767]), samples // 2)

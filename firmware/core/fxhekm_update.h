@@ -1,0 +1,21 @@
+/* The paper's update: w += mu f(e) x' / (delta + |x'|^2), for |e| below the gate. */
+
+/* `level` is the error's, from fxhekm_step_level(). */
+FXHEKM_INLINE bool gate_shuts(const fxhekm_params *p, int32_t level) { return FXHEKM_RARELY(level >= p->log_gate); }
+
+/* mu f(e) / (delta + |x'|^2), as e times a sum of logs: f(e) / e from the table, mu, and the normaliser. */
+FXHEKM_INLINE word_t gain(fxhekm_counters *counters, const config_t *config, const fxhekm_step *step, sample_t e,
+                          int32_t level, int32_t normaliser)
+{
+    const fxhekm_params *p = &config->params;
+    return amplify(counters, e, fxhekm_step_shape(p, config->table, level) + p->log_step + step->boost - normaliser);
+}
+
+/* w += gain x'. The same pass sums the next output, which is returned. The first `head` of a whitened direction are
+ * kept apart from the rest. */
+FXHEKM_INLINE sum_t descend(fxhekm_counters *counters, word_t *weights, word_t gain, const sample_t *first,
+                            const sample_t *rest, const sample_t *xs, int32_t head, int32_t taps)
+{
+    sum_t sum = head ? update(weights, first, xs, gain, head, &counters->saturations) : -(sum_t)0;
+    return sum + update(weights + head, rest, xs + head, gain, taps - head, &counters->saturations);
+}
