@@ -8,7 +8,7 @@ from fxhekm.control.controller import timing_of
 from fxhekm.core.cycle_costs import Shape
 from fxhekm.core.numbers import probe_taps
 
-VERDICT_CYCLES = 8700
+VERDICT_CYCLES = 9000
 
 
 def viper_cycles(shape: Shape) -> float | None:
