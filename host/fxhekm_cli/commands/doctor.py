@@ -32,7 +32,7 @@ class Check:
 
 
 def doctor(as_json: JsonOption = False) -> None:
-    """Check the set-up, by compiling and running a small design on each target. Opens no serial port."""
+    """Check the set-up, by running a small design on each target. Opens no serial port, and makes no sound."""
     from importlib.metadata import version
 
     checks = [Check("fxhekm", "ok", f"{version('fxhekm')} on Python {platform.python_version()}")]
@@ -44,7 +44,7 @@ def doctor(as_json: JsonOption = False) -> None:
         checks.append(Check(module, "ok" if found else "absent", f"for {purpose}{advice}"))
     gcc = shutil.which("arm-none-eabi-gcc")
     checks.append(Check("arm-none-eabi-gcc", "ok" if gcc else "absent", "only for `build --compiler gcc`"))
-    checks += _ports()
+    checks += _ports() + _sound_cards()
     width, passed = max(len(check.name) for check in checks), all(check.state != "failed" for check in checks)
     text = "\n".join(f"{check.state:7}{check.name:{width}}  {check.detail}" for check in checks)
     try:
@@ -98,3 +98,17 @@ def _ports() -> list[Check]:
             else:
                 checks.append(Check(port, "ok", f"has the USB id of {name}"))
     return checks or [Check("board", "absent", "none is plugged in; an emulated one or the host stands in")]
+
+
+def _sound_cards() -> list[Check]:
+    from fxhekm_hil.ports.audio.portaudio import devices
+
+    try:
+        found = devices()
+    except ToolchainError as error:
+        return [Check("sound card", "absent", str(error))]
+    checks = [
+        Check(f"audio:{card.number}", "ok", f"{card}: {card.inputs} in, {card.outputs} out, {card.sample_rate:g} Hz")
+        for card in found
+    ]
+    return checks or [Check("sound card", "absent", "PortAudio finds none")]
