@@ -60,7 +60,7 @@ static bool program(uint32_t slot, uint32_t offset, const uint8_t *page)
 /* As a driver would: a block is worked on while the one before it plays, and the one after it is recorded. */
 static void *audio_thread(void *unused)
 {
-    static int16_t inputs[BLOCK * FXHEKM_INPUTS], outputs[2][BLOCK * FXHEKM_OUTPUTS];
+    static int16_t inputs[BLOCK * FXHEKM_INPUT_CHANNELS], outputs[2][BLOCK * FXHEKM_OUTPUT_CHANNELS];
     const long long period_ns = 1000000000ll * BLOCK / FXHEKM_SAMPLE_RATE_HZ / SPEED;
     struct timespec start, now;
     clock_gettime(CLOCK_MONOTONIC, &start);
@@ -98,7 +98,14 @@ static void open_terminal(void)
 int main(int count, char **arguments)
 {
     static uint32_t spare[1 << 20];
-    fxhekm_board board = {.read = read_byte, .write = write_byte, .name = "desktop", .spare = spare, .spare_bytes = sizeof spare};
+    fxhekm_board board = {
+        .read = read_byte,
+        .write = write_byte,
+        .name = "desktop",
+        .sample_rate_hz = FXHEKM_SAMPLE_RATE_HZ,
+        .spare = spare,
+        .spare_bytes = sizeof spare,
+    };
     if (count > 1) {
         int file = open(arguments[1], O_RDWR | O_CREAT, 0644);
         off_t size = lseek(file, 0, SEEK_END);

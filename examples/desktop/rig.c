@@ -9,7 +9,7 @@
 /* The reference microphone stands far enough upstream to make up for the blocks. */
 #define LEAD (2u * FXHEKM_BLOCK_SAMPLES + 5u * MS)
 
-static float noise[HISTORY], drive[FXHEKM_OUTPUTS][HISTORY];
+static float noise[HISTORY], drive[FXHEKM_OUTPUT_CHANNELS][HISTORY];
 static uint32_t now;
 
 static float white(void)
@@ -45,7 +45,7 @@ void rig_exchange(const int16_t *outputs, int16_t *inputs, uint32_t frames, bool
 {
     for (; frames--; now++) {
         noise[now % HISTORY] = noise_on ? 20000 * rumble() : 0;
-        for (uint32_t k = 0; k < FXHEKM_OUTPUTS; k++) {
+        for (uint32_t k = 0; k < FXHEKM_OUTPUT_CHANNELS; k++) {
             drive[k][now % HISTORY] = *outputs++;
         }
         for (uint32_t j = 0; j != FXHEKM_REFERENCES; j++) {
@@ -53,7 +53,7 @@ void rig_exchange(const int16_t *outputs, int16_t *inputs, uint32_t frames, bool
         }
         for (uint32_t m = 0; m < FXHEKM_MICROPHONES; m++) {
             float sound = 0.7f * heard(noise, LEAD + m, -0.4f);
-            for (uint32_t k = 0; k < FXHEKM_OUTPUTS; k++) {
+            for (uint32_t k = 0; k < FXHEKM_OUTPUT_CHANNELS; k++) {
                 sound += k == m ? 0.8f * heard(drive[k], MS, 0.3f) : 0.3f * heard(drive[k], 2 * MS, 0);
             }
             *inputs++ = converted(sound);

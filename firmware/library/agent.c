@@ -46,10 +46,10 @@ void fxhekm_agent_begin(const fxhekm_board *given)
         .cpu_hz = board.cycles ? board.cycles_hz : 0,
         .flags = PORT_ALL_CHANNELS,
         .slot_bytes = stores ? board.slot_bytes : 0,
-        .adc_bits = board.adc_bits ? board.adc_bits : 16,
+        .adc_bits = !board.sample_rate_hz ? 0 : board.adc_bits ? board.adc_bits : 16,
         .dac_bits = board.dac_bits ? board.dac_bits : 16,
         .spare = board.spare,
-        .spare_bytes = board.spare ? board.spare_bytes : 0,
+        .spare_bytes = board.spare && board.sample_rate_hz ? board.spare_bytes : 0,
     };
     while (!take_turn(&loop_inside, &callback_inside)) { /* the callback stays out until something has been started */
     }
@@ -129,7 +129,7 @@ static void run_samples(uint32_t frames)
 
 void fxhekm_agent_block(const int16_t *inputs, int16_t *outputs, uint32_t frames)
 {
-    for (uint32_t k = 0; k < frames * FXHEKM_OUTPUTS; k++) {
+    for (uint32_t k = 0; k < frames * FXHEKM_OUTPUT_CHANNELS; k++) {
         outputs[k] = 0;
     }
     if (!is_raised(&sampling) || !take_turn(&callback_inside, &loop_inside)) {
@@ -164,7 +164,7 @@ bool port_serial_write(uint8_t byte) { return board.write(byte); }
 
 uint32_t port_sampling_start(uint32_t rate_hz, bool converters)
 {
-    uint32_t real_hz = board.sample_rate_hz ? board.sample_rate_hz : rate_hz;
+    uint32_t real_hz = board.sample_rate_hz;
     if ((real_hz > rate_hz ? real_hz - rate_hz : rate_hz - real_hz) > rate_hz / RATE_TOLERANCE) {
         return 0;
     }

@@ -12,13 +12,8 @@
 extern "C" {
 #endif
 
-#ifndef FXHEKM_REFERENCES
-#define FXHEKM_REFERENCES 1
-#define FXHEKM_LOUDSPEAKERS 1
-#define FXHEKM_MICROPHONES 1
-#endif
-#define FXHEKM_INPUTS (FXHEKM_REFERENCES + FXHEKM_MICROPHONES)
-#define FXHEKM_OUTPUTS FXHEKM_LOUDSPEAKERS
+#define FXHEKM_INPUT_CHANNELS (FXHEKM_REFERENCES + FXHEKM_MICROPHONES)
+#define FXHEKM_OUTPUT_CHANNELS FXHEKM_LOUDSPEAKERS
 #define FXHEKM_STORAGE_PAGE 256u
 
 /* Your board. Start from all zeros: only `read` and `write` are needed. */
@@ -28,7 +23,7 @@ typedef struct {
     bool (*write)(uint8_t byte); /* false if there is no room yet; or it may wait for room */
 
     const char *name;        /* what the host calls this board */
-    uint32_t sample_rate_hz; /* of the converters; nothing is played if it is not the design's */
+    uint32_t sample_rate_hz; /* of the converters, which must be the design's; 0 if there are none, for lockstep alone */
     uint8_t adc_bits;        /* 0 for 16 */
     uint8_t dac_bits;
 

@@ -9,7 +9,7 @@ constexpr gpio_num_t BCLK = GPIO_NUM_18, WS = GPIO_NUM_21, FROM_MICROPHONES = GP
 constexpr int BLOCK = FXHEKM_BLOCK_SAMPLES;
 constexpr int GAIN = 8; // full scale is then 102 dB SPL
 static_assert(BLOCK >= 8, "The design needs board = \"esp32\".");
-static_assert(FXHEKM_INPUTS <= 2 && FXHEKM_OUTPUTS <= 2, "One I2S port has two inputs and two outputs.");
+static_assert(FXHEKM_INPUT_CHANNELS <= 2 && FXHEKM_OUTPUT_CHANNELS <= 2, "One I2S port has two inputs and two outputs.");
 
 i2s_chan_handle_t tx, rx;
 volatile bool late;
@@ -17,17 +17,17 @@ volatile bool late;
 void audio_task(void *)
 {
     int32_t frames[BLOCK][2];
-    int16_t inputs[BLOCK][FXHEKM_INPUTS], outputs[BLOCK][FXHEKM_OUTPUTS];
+    int16_t inputs[BLOCK][FXHEKM_INPUT_CHANNELS], outputs[BLOCK][FXHEKM_OUTPUT_CHANNELS];
     for (size_t bytes;;) { // Reads and writes must stay in step, or the delay changes. So start afresh if late.
         late = false;
         ESP_ERROR_CHECK(i2s_channel_enable(rx)); // first: it waits for the clock, which tx makes
         ESP_ERROR_CHECK(i2s_channel_enable(tx));
         while (!late && i2s_channel_read(rx, frames, sizeof frames, &bytes, 100) == ESP_OK) {
             for (int n = 0; n < BLOCK; n++)
-                for (int c = 0; c < FXHEKM_INPUTS; c++) inputs[n][c] = constrain(frames[n][c] / (65536 / GAIN), -32768, 32767);
+                for (int c = 0; c < FXHEKM_INPUT_CHANNELS; c++) inputs[n][c] = constrain(frames[n][c] / (65536 / GAIN), -32768, 32767);
             fxhekm_agent_block(inputs[0], outputs[0], BLOCK);
             for (int n = 0; n < BLOCK; n++)
-                for (int c = 0; c < 2; c++) frames[n][c] = outputs[n][c % FXHEKM_OUTPUTS] * 65536;
+                for (int c = 0; c < 2; c++) frames[n][c] = outputs[n][c % FXHEKM_OUTPUT_CHANNELS] * 65536;
             i2s_channel_write(tx, frames, sizeof frames, &bytes, 100);
         }
         ESP_ERROR_CHECK(i2s_channel_disable(tx));
@@ -61,6 +61,7 @@ void setup()
     board.read = [] { return Serial.read(); };
     board.write = [](uint8_t byte) { return Serial.write(byte) == 1; };
     board.name = FXHEKM_BOARD_NAME;
+    board.sample_rate_hz = FXHEKM_SAMPLE_RATE_HZ;
     board.spare_bytes = 96 * 1024;
     board.spare = malloc(board.spare_bytes);
     board.cycles = []() -> uint32_t { return esp_cpu_get_cycle_count(); };

@@ -10,7 +10,7 @@ constexpr int BLOCK = AUDIO_BLOCK_SAMPLES;
 static_assert(BLOCK == FXHEKM_BLOCK_SAMPLES,
               "The design needs board = \"teensy4\", and the whole build -DAUDIO_BLOCK_SAMPLES=16 (its block_samples).");
 static_assert(AUDIO_SAMPLE_RATE_EXACT == FXHEKM_SAMPLE_RATE_HZ, "The design needs sample_rate = 44100.");
-static_assert(FXHEKM_INPUTS <= 2 && FXHEKM_OUTPUTS <= 2, "The shield has two inputs and two outputs.");
+static_assert(FXHEKM_INPUT_CHANNELS <= 2 && FXHEKM_OUTPUT_CHANNELS <= 2, "The shield has two inputs and two outputs.");
 
 class Canceller : public AudioStream {
 public:
@@ -21,18 +21,18 @@ private:
 
     void update() override
     {
-        int16_t inputs[BLOCK][FXHEKM_INPUTS] = {}, outputs[BLOCK][FXHEKM_OUTPUTS];
+        int16_t inputs[BLOCK][FXHEKM_INPUT_CHANNELS] = {}, outputs[BLOCK][FXHEKM_OUTPUT_CHANNELS];
         for (int channel = 0; channel < 2; channel++) {
             audio_block_t *block = receiveReadOnly(channel);
             if (!block) {
                 fxhekm_agent_dropout();
                 continue;
             }
-            for (int n = 0; n < BLOCK && channel < FXHEKM_INPUTS; n++) inputs[n][channel] = block->data[n];
+            for (int n = 0; n < BLOCK && channel < FXHEKM_INPUT_CHANNELS; n++) inputs[n][channel] = block->data[n];
             release(block);
         }
         fxhekm_agent_block(inputs[0], outputs[0], BLOCK);
-        for (int channel = 0; channel < FXHEKM_OUTPUTS; channel++) {
+        for (int channel = 0; channel < FXHEKM_OUTPUT_CHANNELS; channel++) {
             if (audio_block_t *block = allocate()) {
                 for (int n = 0; n < BLOCK; n++) block->data[n] = outputs[n][channel];
                 transmit(block, channel);
@@ -62,6 +62,7 @@ void setup()
     board.read = [] { return Serial.read(); };
     board.write = [](uint8_t byte) { return Serial.write(byte) == 1; };
     board.name = FXHEKM_BOARD_NAME;
+    board.sample_rate_hz = AUDIO_SAMPLE_RATE_EXACT;
     board.spare = spare;
     board.spare_bytes = sizeof spare;
     board.cycles = []() -> uint32_t { return ARM_DWT_CYCCNT; };
