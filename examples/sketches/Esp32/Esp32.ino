@@ -8,7 +8,7 @@
 constexpr gpio_num_t BCLK = GPIO_NUM_18, WS = GPIO_NUM_21, FROM_MICROPHONES = GPIO_NUM_4, TO_AMPLIFIER = GPIO_NUM_13;
 constexpr int BLOCK = FXHEKM_BLOCK_SAMPLES;
 constexpr int GAIN = 8; // full scale is then 102 dB SPL
-static_assert(BLOCK >= 8, "The design needs board = \"esp32\".");
+static_assert(BLOCK == 8 || BLOCK == 16 || BLOCK == 32, "The design needs board = \"esp32\", and blocks of 8, 16 or 32.");
 static_assert(FXHEKM_INPUT_CHANNELS <= 2 && FXHEKM_OUTPUT_CHANNELS <= 2, "One I2S port has two inputs and two outputs.");
 
 i2s_chan_handle_t tx, rx;
@@ -24,7 +24,8 @@ void audio_task(void *)
         ESP_ERROR_CHECK(i2s_channel_enable(tx));
         while (!late && i2s_channel_read(rx, frames, sizeof frames, &bytes, 100) == ESP_OK) {
             for (int n = 0; n < BLOCK; n++)
-                for (int c = 0; c < FXHEKM_INPUT_CHANNELS; c++) inputs[n][c] = constrain(frames[n][c] / (65536 / GAIN), -32768, 32767);
+                for (int c = 0; c < FXHEKM_INPUT_CHANNELS; c++)
+                    inputs[n][c] = constrain(frames[n][c] / (65536 / GAIN), -32768, 32767);
             fxhekm_agent_block(inputs[0], outputs[0], BLOCK);
             for (int n = 0; n < BLOCK; n++)
                 for (int c = 0; c < 2; c++) frames[n][c] = outputs[n][c % FXHEKM_OUTPUT_CHANNELS] * 65536;
@@ -41,7 +42,7 @@ void setup()
 {
     i2s_chan_config_t channels = I2S_CHANNEL_DEFAULT_CONFIG(I2S_NUM_0, I2S_ROLE_MASTER);
     channels.dma_frame_num = BLOCK;
-    channels.dma_desc_num = 2 + (32 + BLOCK - 1) / BLOCK; // the DMA reads up to 32 frames ahead
+    channels.dma_desc_num = 2 + 32 / BLOCK; // the DMA reads up to 32 frames ahead
     channels.auto_clear = true;
     ESP_ERROR_CHECK(i2s_new_channel(&channels, &tx, &rx));
     i2s_std_config_t format = {
