@@ -38,7 +38,7 @@ class Converters(Table):
     reference_offset: Number = 0.0
     error_offset: Number = 0.0
     delay_samples: int = Field(default=0, ge=0, le=MAX_PATH_TAPS)
-    included_delay_samples: int = Field(default=0, ge=0, le=MAX_PATH_TAPS)  # of a board, already in measured paths
+    included_delay_samples: int = Field(default=0, ge=0, le=2**15)  # of a board, already in measured paths
 
 
 class Alteration(Table):
@@ -117,6 +117,9 @@ class NoiseTable(Table):
 
 class RequireTable(Table):
     reduction_db: Decibels | None = None
+    # Of a feedback loop: how wrong its path may be, as a fraction of itself, and the most that any frequency may grow.
+    stability_margin: float | None = Field(default=None, gt=0, le=10)
+    amplification_db: float | None = Field(default=None, gt=0, le=60)
 
 
 class DesignTables(Table):

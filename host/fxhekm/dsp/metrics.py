@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from fxhekm.dsp.channels import summed
 from fxhekm.support.arrays import Floats
 
 FORGETTING = 0.99
@@ -13,9 +14,9 @@ TINY = 1e-150
 def anr_db(d: Floats, e: Floats) -> Floats:
     """The paper's average noise reduction at each sample: 20 log₁₀ of the smoothed |e| over the smoothed |d|.
 
-    Negative is quieter. It is 0 where both are silent.
+    Negative is quieter. It is 0 where both are silent. Several microphones are summed.
     """
-    noise, residual = (lfilter([1 - FORGETTING], [1, -FORGETTING], np.abs(signal) + TINY) for signal in (d, e))
+    noise, residual = (lfilter([1 - FORGETTING], [1, -FORGETTING], summed(np.abs(s)) + TINY) for s in (d, e))
     return np.asarray(20 * np.log10(residual / noise))
 
 

@@ -10,6 +10,7 @@ from fxhekm.designs import schema
 from fxhekm.designs.design import Design
 from fxhekm.dsp.channels import columns, matrix, plain
 from fxhekm.dsp.filters import fir, peak
+from fxhekm.dsp.spectra import coherence, flatness
 from fxhekm.plant.loading import load_world
 from fxhekm.plant.noises import Signal, channels_of, draw, spliced, width
 from fxhekm.plant.stages import Event, Stage, course_of
@@ -20,6 +21,8 @@ __all__ = ["Noise", "Scenario", "Stage", "load_scenario"]
 
 # Each use of random numbers has a stream of its own. 3 and 4 belong to identifying a path.
 _SOURCE, _SENSOR, _DISTURBANCE, _REFERENCE_SENSOR, _REFERENCE_DISTURBANCE, _ERROR = 0, 1, 2, 5, 6, 7
+EXAMINED_SAMPLES = 2**17
+FAIR_SHARE = 0.2  # of a disturbance's power
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,7 @@ class Noise:
 
     x: Floats  # at the reference microphones, their own noise included
     d: Floats  # at the error microphones, v included
-    v: Floats  # sensor noise and disturbance
+    v: Floats  # what no controller can cancel: sensor noise, and a disturbance that nothing predicts
     source: Floats = field(default_factory=lambda: np.zeros(0))  # what drives the primary path, if there is one
 
 
@@ -49,6 +52,7 @@ class Scenario:
     reference_std: float = 0.0
     reference_disturbance: Signal | None = None
     referenced: bool = True  # if not, `reference` still drives the primary path, but the controller does not hear it
+    cancellable_disturbance: bool = False  # the controller can predict it, so it is part of the noise and not of v
     events: tuple[Event, ...] = ()  # the design's changes, each of which is one stage or a ramp of them
     variants: Mapping[str, Stage] = field(default_factory=dict)  # other first stages, by name
 
@@ -97,6 +101,8 @@ class Scenario:
             recorded *= self.reference_peak / largest
         v = self._own_noise(number, self.microphones, self.sensor_std, self.disturbance, (_SENSOR, _DISTURBANCE))
         d = v.copy()
+        if self.cancellable_disturbance:
+            v = self._own_noise(number, self.microphones, self.sensor_std, None, (_SENSOR, _DISTURBANCE))
         for stage, span in self.spans:
             source[span] *= stage.noise_gain
             if self.error is not None:
@@ -138,7 +144,7 @@ def load_scenario(design: Design) -> Scenario:
     """Read every file that the design names."""
     plant, noise, world = design.tables.plant, design.tables.noise, load_world(design)
     stages, events, variants = course_of(design, world.paths, world.samples)
-    return Scenario(
+    scenario = Scenario(
         sample_rate=design.sample_rate,
         samples=world.samples,
         stages=stages,
@@ -157,3 +163,20 @@ def load_scenario(design: Design) -> Scenario:
         events=events,
         variants=variants,
     )
+    if scenario.disturbance is None or not _predictable(scenario, design.tables.controller.structure):
+        return scenario
+    return replace(scenario, cancellable_disturbance=True)
+
+
+def _predictable(scenario: Scenario, structure: str) -> bool:
+    """Whether the references, or with feedback its own past, explain a fair share of the disturbance."""
+    noise = replace(scenario, samples=min(scenario.samples, EXAMINED_SAMPLES), stages=scenario.stages[:1], sensor_std=0)
+    x, v = noise.first.x, noise.first.v
+    if len(v) < 256 or not v.any():
+        return False
+    if structure != "feedforward" and 1 - flatness(v) > 2 * FAIR_SHARE:
+        return True
+    if not x.size:
+        return False
+    _, explained, power = coherence(x, v, scenario.sample_rate)
+    return bool(explained @ power > FAIR_SHARE * power.sum())

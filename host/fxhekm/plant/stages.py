@@ -134,8 +134,10 @@ def _first(design: Design, paths: Mapping[str, Floats]) -> _Plant:
 
 def _converter_delay(design: Design) -> int:
     """In samples, on top of what the paths hold: the converters' own, and that of a board that works in blocks."""
-    converters = design.tables.plant.converters or Converters()
-    return converters.delay_samples + design.tables.target.description.delay_samples - converters.included_delay_samples
+    converters, board = design.tables.plant.converters or Converters(), design.tables.target.description
+    if board.kind == "audio":  # the sound card that measured the paths is the one that runs
+        return converters.delay_samples
+    return converters.delay_samples + board.delay_samples - converters.included_delay_samples
 
 
 def _altered(plant: _Plant, prefix: str, change: Alteration, paths: Mapping[str, Floats]) -> _Plant:

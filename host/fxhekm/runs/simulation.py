@@ -3,21 +3,25 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fxhekm.dsp import metrics
+from fxhekm.dsp.channels import summed
+from fxhekm.dsp.loudness import Levels, levels_of
+from fxhekm.plant.stages import Stage
 from fxhekm.runs.trial import Signals, Trial, run_trials
+from fxhekm.runs.verdict import LOUDER_DB as LOUDER_DB
+from fxhekm.runs.verdict import Conduct, Verdict, verdict_of
 from fxhekm.setups.preparation import DesignLike, Setup, prepare
 from fxhekm.support.arrays import Floats
 from fxhekm.support.errors import InputError
 from fxhekm.support.limits import MAX_TRIALS
 from fxhekm.support.threads import core_count, in_order
 
-LOUDER_DB = 0.5  # with no pass mark, a design fails if it ends this much louder
 BATCH_SAMPLES = 100_000  # trials are summed in batches of about this size, whatever the number of workers
 FLOAT64_BATCH_SAMPLES = 1_250_000  # NumPy steps all the trials of a batch at once
 
@@ -30,15 +34,22 @@ class Simulation:
     trials: int
     diverged: int
     diverged_at: tuple[int, ...] = field(repr=False)  # for each of those trials, the sample from which it was louder
-    reduction_db: float  # of the power at the error microphone, over the second half; positive is quieter
-    noise_reduction_db: float  # the same, leaving out sensor noise and disturbance
+    levels: Levels  # its loudest moment is that of the worst trial
+    noise_reduction_db: float  # as `reduction_db`, but leaving out sensor noise and unrelated disturbance
     anr_db: Floats = field(repr=False)  # at each sample; negative is quieter
-    mse: Floats = field(repr=False)  # the mean of e² at each sample
+    mse: Floats = field(repr=False)  # the mean of e² at each sample, summed over the microphones
     noise_mse: Floats = field(repr=False)  # the same, leaving out sensor noise and disturbance: the excess MSE
     counters: Mapping[str, int]  # summed over all trials
     ended_muted: int  # trials
     signals: Signals = field(repr=False)  # of the first trial
     muted: NDArray[np.bool_] = field(repr=False)  # of the first trial
+    conduct: Conduct = field(repr=False)  # of the worst trial
+    variants: Mapping[str, "Simulation"] = field(repr=False)  # one trial on each of the plant's, by name
+
+    @property
+    def reduction_db(self) -> float:
+        """Of all that the error microphones hear, over the second half. Positive is quieter."""
+        return self.levels.reduction_db
 
     @property
     def final_anr_db(self) -> float:
@@ -47,15 +58,20 @@ class Simulation:
     @property
     def failure(self) -> str | None:
         """Why the design did not pass, or None."""
-        required = self.setup.design.tables.require.reduction_db
         if self.diverged:
             return f"{self.diverged} of {self.trials} trials diverged"
-        if required is not None:
-            met = self.reduction_db >= required
-            return None if met else f"the reduction is {self.reduction_db:.1f} dB, and {required:g} dB is required"
-        if self.reduction_db < -LOUDER_DB:
-            return f"the noise is {-self.reduction_db:.1f} dB louder"
-        return "the supervisor has muted the controller" if self.ended_muted else None
+        failed = (f"on '{name}', {run.failure}" for name, run in self.variants.items() if run.failure)
+        return self._verdict.failure or next(failed, None)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What is doubtful about the run, whether it passed or not."""
+        others = (f"On '{name}': {text}" for name, run in self.variants.items() for text in run.cautions)
+        return () if self.diverged == self.trials else (*self._verdict.cautions, *others)
+
+    @property
+    def _verdict(self) -> Verdict:
+        return verdict_of(self.levels, self.conduct, self.setup.design.tables.require.reduction_db)
 
     @property
     def passed(self) -> bool:
@@ -65,13 +81,14 @@ class Simulation:
         """The figures, as `simulate --json` prints them."""
         names = ("passed", "failure", "reduction_db", "noise_reduction_db", "final_anr_db", "trials", "diverged")
         about = {"arithmetic": self.setup.arithmetic, "samples": len(self.anr_db), "taps": self.setup.controller.taps}
-        return {name: getattr(self, name) for name in names} | about | dict(self.counters)
+        figures = {name: getattr(self, name) for name in names} | about | dict(self.counters) | self.levels.summary()
+        return figures | {"variants_db": {name: run.reduction_db for name, run in self.variants.items()}}
 
 
 @dataclass
 class _Sums:
     count: int = 0
-    reduction: float = 0.0
+    levels: list[Levels] = field(default_factory=list)
     noise_reduction: float = 0.0
     anr: Any = 0.0
     mse: Any = 0.0
@@ -88,7 +105,7 @@ class _Batch:
     diverged: _Sums = field(default_factory=_Sums)
     diverged_at: list[int] = field(default_factory=list)
     counters: Counter[str] = field(default_factory=Counter)
-    ended_muted: int = 0
+    conducts: list[Conduct] = field(default_factory=list)
     first: Trial | None = None
 
 
@@ -118,7 +135,7 @@ def simulate(
             total.diverged.add(batch.diverged)
             total.diverged_at += batch.diverged_at
             total.counters.update(batch.counters)
-            total.ended_muted += batch.ended_muted
+            total.conducts += batch.conducts
             total.first = total.first or batch.first
             if progress:
                 progress((total.sound.count + total.diverged.count) / trials)
@@ -129,16 +146,36 @@ def simulate(
         trials=trials,
         diverged=total.diverged.count,
         diverged_at=tuple(total.diverged_at),
-        reduction_db=sums.reduction / sums.count,
+        levels=_mean(sums.levels),
         noise_reduction_db=sums.noise_reduction / sums.count,
         anr_db=sums.anr / sums.count,
         mse=sums.mse / sums.count,
         noise_mse=sums.noise_mse / sums.count,
         counters=dict(total.counters),
-        ended_muted=total.ended_muted,
+        ended_muted=sum(conduct.ended_muted for conduct in total.conducts),
         signals=total.first.signals,
         muted=total.first.muted,
+        conduct=max(total.conducts, key=lambda conduct: (conduct.keeps_tripping, conduct.ended_muted, conduct.trips)),
+        variants={name: simulate(_on(setup, stage)) for name, stage in setup.scenario.variants.items()},
     )
+
+
+def _on(setup: Setup, stage: Stage) -> Setup:
+    return replace(setup, scenario=replace(setup.scenario.steady(stage), variants={}))
+
+
+def _mean(trials: list[Levels]) -> Levels:
+    def mean(rows: list[Any]) -> Any:
+        return np.mean(rows, axis=0).tolist()
+
+    with np.errstate(all="ignore"):
+        return Levels(
+            reduction_db=mean([levels.reduction_db for levels in trials]),
+            reduction_dba=mean([levels.reduction_dba for levels in trials]),
+            loudest_db=max(levels.loudest_db for levels in trials),
+            microphones_db=tuple(mean([levels.microphones_db for levels in trials])),
+            bands_db=dict(zip(trials[0].bands_db, mean([[*one.bands_db.values()] for one in trials]), strict=True)),
+        )
 
 
 def check_counts(trials: int, workers: int | None) -> None:
@@ -155,12 +192,13 @@ def _run(setup: Setup, numbers: range) -> _Batch:
         for trial in run_trials(setup, [scenario.trial(k) if k else scenario.first for k in numbers]):
             d, e = trial.signals.d, trial.signals.e
             anr, rest = metrics.anr_db(d, e), e - trial.v
-            reductions = metrics.reduction_db(d, e), metrics.reduction_db(d - trial.v, rest)
+            reductions = [levels_of(d, e, scenario.sample_rate)], metrics.reduction_db(d - trial.v, rest)
             if diverged := metrics.diverged(d, e):
                 batch.diverged_at.append(metrics.onset(anr))
-            (batch.diverged if diverged else batch.sound).add(_Sums(1, *reductions, anr, np.square(e), np.square(rest)))
+            sums = _Sums(1, *reductions, anr, summed(np.square(e)), summed(np.square(rest)))
+            (batch.diverged if diverged else batch.sound).add(sums)
             batch.counters.update(trial.counters)
-            batch.ended_muted += bool(trial.muted[-1])
+            batch.conducts.append(Conduct.of(trial.counters["trips"], trial.muted, len(scenario.events)))
             if numbers.start == 0:
                 batch.first = batch.first or trial
     return batch

@@ -1,0 +1,75 @@
+"""Whether a run passed, and what is doubtful about it. A simulation and a device are judged alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fxhekm.dsp.loudness import Levels
+
+LEAST_DB = 1.0  # with no pass mark, a smaller reduction fails
+LOUDER_DB = 0.5  # less than this is within the scatter of a measurement
+STARTLING_DB = 3.0
+
+
+@dataclass(frozen=True)
+class Conduct:
+    """What the supervisor did in a run."""
+
+    trips: int = 0
+    ended_muted: bool = False
+    tripped_late: bool = True  # in the second half, or at a time that is not known
+    changes: int = 0  # of the plant, each of which may rightly trip it once
+
+    @classmethod
+    def of(cls, trips: int, muted: NDArray[np.bool_], changes: int = 0) -> "Conduct":
+        """From whether each sample was muted."""
+        late = muted[len(muted) // 2 :]
+        return cls(trips, bool(muted[-1:].any()), bool(trips and np.any(late[1:] > late[:-1])), changes)
+
+    @property
+    def keeps_tripping(self) -> bool:
+        return self.tripped_late and self.trips >= self.changes + 2
+
+
+@dataclass(frozen=True)
+class Verdict:
+    failure: str | None  # a clause, to follow "because"
+    cautions: tuple[str, ...]  # sentences
+
+
+def verdict_of(levels: Levels, conduct: Conduct, required_db: float | None) -> Verdict:
+    """A pass mark decides alone, and what would have failed without one is then a caution."""
+    faults = list(_faults(levels, conduct))
+    doubts = list(_doubts(levels, conduct))
+    if required_db is None:
+        return Verdict(", and ".join(faults) or None, tuple(doubts))
+    if not levels.reduction_db >= required_db:
+        missed = f"the reduction is {levels.reduction_db:.1f} dB, and {required_db:g} dB is required"
+        return Verdict("; ".join([missed, *_faults(levels, conduct, least=False)]), tuple(doubts))
+    return Verdict(None, (*(f"The pass mark is met, but {fault}." for fault in faults), *doubts))
+
+
+def _faults(levels: Levels, conduct: Conduct, *, least: bool = True) -> Iterator[str]:
+    if least and levels.reduction_db < -LOUDER_DB:
+        yield f"the noise is {-levels.reduction_db:.1f} dB louder"
+    elif least and not levels.reduction_db >= LEAST_DB:
+        yield f"it cancels next to nothing ({levels.reduction_db:.1f} dB, where {LEAST_DB:g} dB is the least)"
+    if levels.reduction_dba < -LOUDER_DB <= levels.reduction_db:
+        yield f"it is {-levels.reduction_dba:.1f} dB(A) louder to the ear"
+    if conduct.keeps_tripping:
+        yield f"the supervisor keeps tripping ({conduct.trips} times)"
+    elif conduct.ended_muted:
+        yield "the supervisor has muted the controller"
+
+
+def _doubts(levels: Levels, conduct: Conduct) -> Iterator[str]:
+    if conduct.trips > conduct.changes and not (conduct.keeps_tripping or conduct.ended_muted):
+        times = "once" if conduct.trips == 1 else f"{conduct.trips} times"
+        yield f"The supervisor tripped {times}, because the controller was making the noise louder."
+    if levels.loudest_db > STARTLING_DB and levels.reduction_db >= -LOUDER_DB:
+        yield f"For a moment the noise is {levels.loudest_db:.1f} dB louder than it ever is with no control."
+    for number, db in enumerate(levels.microphones_db):
+        if db < -LOUDER_DB <= levels.reduction_db:
+            yield f"Microphone {number + 1} is {-db:.1f} dB louder, although the sum of all is not."
