@@ -114,5 +114,5 @@ def test_a_third_of_the_stack_is_left_after_every_mode(new_board, paper, gcc, co
         device.start("live", capture=100)
         device.captured()
         device.save()
-    stack = board.processor.engine.mem_read(0x20000000, 1536)
+    stack = board.processor.engine.mem_read(int.from_bytes(board.flash.contents[:4], "little") - 1536, 1536)
     assert len(stack) - len(stack.lstrip(b"\xa5")) >= 512

@@ -11,7 +11,7 @@ from fxhekm_codegen import load_board
 from fxhekm_hil.ports.emulators.bus import Bus
 from fxhekm_hil.ports.emulators.stm32f429 import registers
 
-ARCHITECTURE = ("SYST_", "SCB_")  # not in ST's file; QEMU runs them in test_qemu.py
+ARCHITECTURE = ("SYST_", "SCB_", "MPU_")  # not in ST's file; QEMU runs them in test_qemu.py
 
 
 @pytest.fixture(scope="module")

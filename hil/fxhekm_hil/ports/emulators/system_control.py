@@ -23,6 +23,15 @@ ARCHITECTURE = {
         None,
         {"VTOR": (8, 0, "TBLOFF:9/21"), "SHPR3": (0x20, 0, "PRI_15:24/8"), "CPACR": (0x88, 0, "CP10:20/2 CP11:22/2")},
     ),
+    "MPU": Peripheral(
+        0xE000ED90,
+        None,
+        {
+            "CTRL": (4, 0, "ENABLE:0 PRIVDEFENA:2"),
+            "RBAR": (12, 0, "VALID:4 ADDR:5/27"),
+            "RASR": (16, 0, "ENABLE:0 SIZE:1/5"),
+        },
+    ),
 }
 
 
@@ -39,6 +48,7 @@ class SystemControl:
         self._next_event = self._next_tick = NEVER
         bus["NVIC_ISER0"].write = bus["NVIC_ICER0"].write = bus["NVIC_ICPR0"].write = self._on_nvic
         bus["SYST_CSR"].write = self._on_systick
+        bus["MPU_CTRL"].write = self._on_protection
         access = bus["SCB_CPACR"]
         access.write = lambda _: processor.allow_fpu(access["CP10"] == access["CP11"] == 3)
 
@@ -100,6 +110,14 @@ class SystemControl:
         self.pending -= {number for number in self.pending if clear.value << FIRST_IRQ >> number & 1}
         enable.value = disable.value = clear.value = 0
         self.clock.deadline = self.clock.now
+
+    def _on_protection(self, _: int) -> None:
+        """One region is modelled, which allows no access."""
+        control, base, region = (self._bus[f"MPU_{name}"] for name in ("CTRL", "RBAR", "RASR"))
+        control.require("memory protection", ENABLE=1, PRIVDEFENA=1)
+        size = (2 << region["SIZE"]) * region["ENABLE"]
+        start = base["ADDR"] << 5 & -size
+        self.processor.guard = range(start, start + size)
 
     def _on_systick(self, _: int) -> None:
         control = self._bus["SYST_CSR"]

@@ -7,7 +7,7 @@ from fxhekm.support import DeviceError, InputError
 from fxhekm_hil.ports.emulators.bus import Bus, FirmwareFault
 from fxhekm_hil.ports.emulators.cortex_m import Processor
 from fxhekm_hil.ports.emulators.machine import Wiring
-from fxhekm_hil.ports.emulators.stm32f429 import flash
+from fxhekm_hil.ports.emulators.stm32f429 import flash, waits
 from fxhekm_hil.ports.emulators.stm32f429.clocks import Clocks, Watchdog, WatchdogReset
 from fxhekm_hil.ports.emulators.stm32f429.converters import Converters
 from fxhekm_hil.ports.emulators.stm32f429.registers import PERIPHERALS
@@ -40,6 +40,7 @@ class Nucleo:
         self.serial = SerialPort(bus, self.system, self.clocks)
         self.converters = Converters(bus, self.system, self.clocks, self._wiring)
         self._controller = flash.FlashController(bus, self.flash, self.processor.clock, self.clocks)
+        waits.connect(bus, self.processor)
         Watchdog(bus, self.system, self.clocks)
 
     def run(self, received: bytes) -> bytes:
