@@ -4,7 +4,7 @@ from .errors import DeviceError, FxhekmError, InputError, ToolchainError, sugges
 from .files import MANIFEST, MANIFEST_FORMAT, check_unedited, replacing, write_file, write_generated
 from .limits import MAX_SAMPLES
 from .locations import EXAMPLES, FIRMWARE, cache_folder
-from .plots import GUIDE, block_means, line_style, new_figure
+from .plots import GUIDE, SUFFIXES, block_means, line_style, new_figure, render
 
 __all__ = [
     "EXAMPLES",
@@ -13,6 +13,7 @@ __all__ = [
     "MANIFEST",
     "MANIFEST_FORMAT",
     "MAX_SAMPLES",
+    "SUFFIXES",
     "WARNINGS",
     "DeviceError",
     "Floats",
@@ -27,6 +28,7 @@ __all__ = [
     "host_compiler",
     "line_style",
     "new_figure",
+    "render",
     "replacing",
     "run_tool",
     "suggest",
