@@ -95,11 +95,9 @@ def delayed(setup: Setup, samples: int) -> Setup:
         replace(stage, secondary=later(stage.secondary, samples), feedback=later(stage.feedback, samples))
         for stage in scenario.stages
     )
-    return replace(
-        setup,
-        controller=replace(c, secondary=later(c.secondary, own), feedback=later(c.feedback, own)),
-        scenario=replace(scenario, stages=stages),
-    )
+    hold = c.limit_hold and c.limit_hold + own  # until a clipped output has been heard
+    c = replace(c, secondary=later(c.secondary, own), feedback=later(c.feedback, own), limit_hold=hold)
+    return replace(setup, controller=c, scenario=replace(scenario, stages=stages))
 
 
 def arrival(path: Floats) -> int:

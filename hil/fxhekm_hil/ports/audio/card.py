@@ -4,6 +4,7 @@ import shutil
 import sys
 import tempfile
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import cffi
@@ -20,8 +21,18 @@ DEAF_S = 0.6  # longer than any round trip
 CAPTURE_S = 60.0
 MOST_CAPTURE_BYTES = 2**26
 _FOLDERS = [FIRMWARE / "core", FIRMWARE / "app", FIRMWARE / "library", FIRMWARE / "boards" / "audio"]
+_FLAGS = ("-fPIC", "-fvisibility=hidden")
 
 Rows = NDArray[np.int16]
+
+
+def build(setup: Setup) -> Path:
+    """The library, from the build cache. The core takes most of the time, and is the same for every design."""
+    core, *others = _FOLDERS
+    objects = [compile_for_host(f"{file.stem}.o", [file], [core], ["-c", *_FLAGS]) for file in sorted(core.glob("*.c"))]
+    sources = [source for folder in others for source in sorted(folder.glob("*.c"))]
+    name = "card.dll" if sys.platform == "win32" else "card.so"
+    return compile_for_host(name, [*sources, *objects], _FOLDERS, ["-shared", *_FLAGS], headers(setup))
 
 
 @cache
@@ -38,9 +49,7 @@ class Card:
     def __init__(self, setup: Setup, address: Address) -> None:
         self.ffi = ffi = _interface()
         self.rate = rate = setup.design.sample_rate
-        sources = [source for folder in _FOLDERS for source in sorted(folder.glob("*.c"))]
-        name = "card.dll" if sys.platform == "win32" else "card.so"
-        built = compile_for_host(name, sources, _FOLDERS, ["-shared", "-fPIC", "-fvisibility=hidden"], headers(setup))
+        built = build(setup)
         # A library is loaded once for each path, and every card needs variables of its own.
         self._folder = tempfile.TemporaryDirectory(dir=built.parent, ignore_cleanup_errors=True)
         try:
