@@ -95,10 +95,19 @@ static answer status(exchange *x)
     return ANSWER_OK;
 }
 
+/* Which of the settings a region holds. It is not below SETTINGS_REGIONS if the region holds none. */
+static uint32_t setting_in(uint32_t index)
+{
+    if (index >= REGION_LATER_SETTINGS) {
+        return index - REGION_LATER_SETTINGS + FIRST_SETTINGS;
+    }
+    return index < FIRST_SETTINGS ? index : SETTINGS_REGIONS;
+}
+
 static region region_of(uint32_t index)
 {
-    if (index < SETTINGS_REGIONS) {
-        return settings_room(index);
+    if (setting_in(index) < SETTINGS_REGIONS) {
+        return settings_room(setting_in(index));
     }
     if (index == REGION_CAPTURE) {
         return (region){port_describe()->spare, capture.room * (uint32_t)sizeof(sample_row)};
@@ -142,10 +151,11 @@ static answer write_region(exchange *x)
 {
     uint32_t count = x->length - SPAN_BYTES;
     uint8_t *target = locate(x->in, count);
-    if (!target || (x->in[0] >= SETTINGS_REGIONS && x->in[0] != REGION_CAPTURE)) {
+    bool setting = setting_in(x->in[0]) < SETTINGS_REGIONS;
+    if (!target || !(setting || x->in[0] == REGION_CAPTURE)) {
         return ANSWER_OUT_OF_RANGE;
     }
-    if (x->in[0] < SETTINGS_REGIONS) {
+    if (setting) {
         settings_edit();
     }
     bytes_copy(target, x->in + SPAN_BYTES, count);
@@ -190,7 +200,7 @@ static answer fetch(exchange *x)
 
 static answer room(exchange *x)
 {
-    for (uint32_t k = 0; k < REGIONS; k++) {
+    for (uint32_t k = 0; k < REGION_LATER_SETTINGS + SETTINGS_REGIONS - FIRST_SETTINGS; k++) {
         x->out = put32(x->out, region_of(k).bytes);
     }
     return ANSWER_OK;

@@ -39,7 +39,7 @@ enum { MODE_STOPPED = 0, MODE_LOCKSTEP = 1, MODE_SELFTEST = 2, MODE_LIVE = 3, MO
 
 enum { STOPPED_AT_RESET = 0, STOPPED_ON_REQUEST = 1, STOPPED_FINISHED = 2, STOPPED_OVERLOADED = 3, STOPPED_NO_RATE = 4 };
 
-/* The first seven are the settings, in the order of the core's configuration. */
+/* The first seven, and those from REGION_LATER_SETTINGS on, are the settings, in the order of the core's configuration. */
 enum {
     REGION_PARAMS = 0,
     REGION_TABLE = 1,
@@ -51,7 +51,10 @@ enum {
     REGION_RUNNING_WEIGHTS = 7,
     REGION_CAPTURE = 8,
     REGION_SAVED = 9,
-    REGIONS
+    REGION_RUNNING_SECONDARY = 10,
+    REGION_RUNNING_PRIMARY = 11,
+    REGION_RUNNING_FEEDBACK = 12,
+    REGION_LATER_SETTINGS = 13
 };
 
 enum {

@@ -24,7 +24,7 @@ static struct {
     statistics totals;
     uint32_t streak, last_overrun, random;
     int16_t amplitude;
-    uint32_t reason, period, skip, length, probed, taps, periods_seen;
+    uint32_t reason, period, skip, length, probed, weight_bytes, periods_seen;
     fxhekm_state controller;
 } run;
 
@@ -43,7 +43,7 @@ void run_stop(uint32_t reason)
 bool run_wired(void)
 {
     const port_info *board = port_describe();
-    return board->adc_bits && ((AT_Y == 1 && CHANNELS == 3) || board->flags & PORT_ALL_CHANNELS);
+    return board->adc_bits && (ONE_OF_EACH || board->flags & PORT_ALL_CHANNELS);
 }
 
 static answer check(const run_plan *plan)
@@ -75,7 +75,7 @@ answer run_start(const run_plan *plan)
     run_stop(STOPPED_ON_REQUEST);
     fxhekm_init(&run.controller, &settings.config, memory);
     bytes_fill(&run.totals, 0, sizeof run.totals);
-    run.taps = (uint32_t)settings.config.params.taps;
+    run.weight_bytes = settings_used(REGION_WEIGHTS);
     run.amplitude = (int16_t)plan->amplitude;
     run.probed = plan->probed;
     run.random = 0x9E3779B9u;
@@ -218,7 +218,11 @@ static inline void output(sample_row *row)
     EACH(c, AT_X, AT_Y) {
         values[c] = from_converter(row->at[c]);
     }
-    fxhekm_output_frame(&run.controller, values, values + AT_Y);
+    if (ONE_OF_EACH) { /* which saves a call */
+        values[AT_Y] = fxhekm_output(&run.controller, values[AT_X]);
+    } else {
+        fxhekm_output_frame(&run.controller, values, values + AT_Y);
+    }
     EACH(c, AT_Y, AT_E) {
         row->at[c] = to_converter(values[c]);
     }
@@ -230,7 +234,11 @@ static inline void adapt(const sample_row *row)
     EACH(m, 0, FXHEKM_MICROPHONES) {
         e[m] = from_converter(row->at[AT_E + m]);
     }
-    fxhekm_adapt_frame(&run.controller, e);
+    if (ONE_OF_EACH) {
+        fxhekm_adapt(&run.controller, e[0]);
+    } else {
+        fxhekm_adapt_frame(&run.controller, e);
+    }
 }
 
 void app_sample(void)
@@ -286,7 +294,7 @@ uint8_t *run_status(uint8_t *reply)
 
     const fxhekm_counters *counters = &run.controller.counters;
     reply = put8(put8(reply, mode), run.reason);
-    reply = put16(reply, run.taps && fxhekm_muted(&run.controller));
+    reply = put16(reply, run.weight_bytes && fxhekm_muted(&run.controller));
     reply = put32(put32(reply, run.period), run.skip);
     reply = put64(put64(put64(put64(reply, samples), cycles), (uint64_t)sums[0]), squares);
     reply = put32(put32(put32(reply, totals->worst_cycles), totals->overruns), totals->waits);
@@ -298,4 +306,4 @@ uint8_t *run_status(uint8_t *reply)
     return reply;
 }
 
-region run_weights(void) { return (region){(uint8_t *)run.controller.weights, run.taps * (uint32_t)sizeof(fxhekm_word)}; }
+region run_weights(void) { return (region){(uint8_t *)run.controller.weights, run.weight_bytes}; }

@@ -4,11 +4,10 @@
 
 selftest_sample selftest;
 
-/* The outputs before sample `now`, newest first, through a microphone's row of paths, each from its tap `first` on. In
- * fixed point a valid row cannot overflow the sum. */
-static fxhekm_word through(const fxhekm_sample *paths, int microphone, int32_t taps, int32_t first, uint32_t now)
+/* The outputs before sample `now`, newest first, through a microphone's row of paths, each from its tap `first` on. */
+static path_sum through(const fxhekm_sample *paths, int microphone, int32_t taps, int32_t first, uint32_t now)
 {
-    fxhekm_word sum = 0;
+    path_sum sum = 0;
     EACH(k, 0, SELFTEST_PLAYS_PLANT ? FXHEKM_LOUDSPEAKERS : 0) {
         const fxhekm_sample *tap = paths + (microphone * FXHEKM_LOUDSPEAKERS + k) * taps + first;
         const volatile sample_row *past = capture.frames + now;
@@ -29,7 +28,7 @@ void selftest_prepare(void)
     uint32_t now = capture.written; /* below the ring's length, and steady: no sample runs until `ready` is set */
     const volatile sample_row *given = capture.frames + now;
     EACH(j, 0, FXHEKM_REFERENCES) {
-        fxhekm_word echo = through(config->feedback, j, p->feedback_taps, 0, now);
+        path_sum echo = through(config->feedback, j, p->feedback_taps, 0, now);
         selftest.row.at[AT_X + j] = add_sound(given->at[AT_X + j], echo, p->feedback_shift);
     }
     EACH(m, 0, FXHEKM_MICROPHONES) {

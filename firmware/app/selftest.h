@@ -15,7 +15,7 @@
 typedef struct {
     volatile bool ready;     /* set by the main loop, and cleared by the interrupt */
     volatile sample_row row; /* the references, and the noise at the error microphones */
-    volatile fxhekm_word heard[FXHEKM_MICROPHONES]; /* the past outputs through the secondary paths */
+    volatile path_sum heard[FXHEKM_MICROPHONES]; /* the past outputs through the secondary paths */
 } selftest_sample;
 
 extern selftest_sample selftest;
@@ -36,7 +36,7 @@ static inline void selftest_errors(sample_row *row)
     const fxhekm_params *p = &config->params;
     EACH(m, 0, FXHEKM_MICROPHONES) {
         int16_t e = selftest.row.at[AT_E + m];
-        fxhekm_word sum = selftest.heard[m];
+        path_sum sum = selftest.heard[m];
         EACH(k, 0, SELFTEST_PLAYS_PLANT ? FXHEKM_LOUDSPEAKERS : 0) {
             sum += config->secondary[(m * FXHEKM_LOUDSPEAKERS + k) * p->secondary_taps] * (fxhekm_word)row->at[AT_Y + k];
         }

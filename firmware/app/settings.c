@@ -2,41 +2,53 @@
 
 #include "bytes.h"
 #include "fxhekm_coeffs.h"
+#include "samples.h"
 
 #define NEVER_EMPTY(taps) ((taps) + !(taps))
 
 settings_state settings;
 
 static int32_t table[FXHEKM_TABLE_SIZE];
-static fxhekm_word weights[FXHEKM_TAPS];
+static fxhekm_word weights[FXHEKM_WEIGHTS_ITEMS];
 /* On word boundaries, where a core that loads two taps at once is fastest. */
-#define PATH(name, taps) static fxhekm_sample name[NEVER_EMPTY(taps)] __attribute__((aligned(4)))
-PATH(secondary, FXHEKM_SECONDARY_TAPS);
-PATH(primary, PRIMARY_ROOM);
-PATH(feedback, FXHEKM_FEEDBACK_TAPS);
-PATH(whitening, FXHEKM_WHITENING_TAPS);
+#define FILTERS(name, items) static fxhekm_sample name[NEVER_EMPTY(items)] __attribute__((aligned(4)))
+#define PRIMARY_ITEMS (PRIMARY_ROOM * FXHEKM_MICROPHONES * FXHEKM_REFERENCES)
+FILTERS(secondary, FXHEKM_SECONDARY_ITEMS);
+FILTERS(primary, PRIMARY_ITEMS);
+FILTERS(feedback, FXHEKM_FEEDBACK_ITEMS);
+FILTERS(whitening, FXHEKM_WHITENING_ITEMS);
+FILTERS(effort, FXHEKM_EFFORT_ITEMS);
+FILTERS(resampling, FXHEKM_RESAMPLING_ITEMS);
 
 static const struct {
     void *start;
     uint32_t item_bytes, items;
-} rooms[SETTINGS_REGIONS] = {
+} rooms[] = {
     {&settings.config.params, sizeof(fxhekm_params), 1},
     {table, sizeof *table, FXHEKM_TABLE_SIZE},
-    {weights, sizeof *weights, FXHEKM_TAPS},
-    {secondary, sizeof *secondary, FXHEKM_SECONDARY_TAPS},
-    {primary, sizeof *primary, PRIMARY_ROOM},
-    {feedback, sizeof *feedback, FXHEKM_FEEDBACK_TAPS},
-    {whitening, sizeof *whitening, FXHEKM_WHITENING_TAPS},
+    {weights, sizeof *weights, FXHEKM_WEIGHTS_ITEMS},
+    {secondary, sizeof *secondary, FXHEKM_SECONDARY_ITEMS},
+    {primary, sizeof *primary, PRIMARY_ITEMS},
+    {feedback, sizeof *feedback, FXHEKM_FEEDBACK_ITEMS},
+    {whitening, sizeof *whitening, FXHEKM_WHITENING_ITEMS},
+    {effort, sizeof *effort, FXHEKM_EFFORT_ITEMS},
+    {resampling, sizeof *resampling, FXHEKM_RESAMPLING_ITEMS},
 };
+typedef char every_array_has_a_room[sizeof rooms / sizeof *rooms == SETTINGS_REGIONS ? 1 : -1];
 
-/* A negative length comes out as too large for any room. */
+/* Lengths that are out of range come out as too large for any room. */
 static uint32_t items_used(uint32_t index)
 {
-    const fxhekm_params *p = &settings.config.params;
-    const int32_t items[SETTINGS_REGIONS] = {
-        1, FXHEKM_TABLE_SIZE, p->taps, p->secondary_taps, p->primary_taps, p->feedback_taps, p->whitening_taps,
-    };
-    return (uint32_t)items[index];
+    return index ? (uint32_t)fxhekm_items(&settings.config.params, (fxhekm_array)(index - 1)) : 1;
+}
+
+/* The port and the protocol were compiled for these. With no microphones, the params mean one of each. */
+static bool keeps_shape(const fxhekm_params *p)
+{
+    bool channels = p->microphones ? p->references == FXHEKM_REFERENCES && p->loudspeakers == FXHEKM_LOUDSPEAKERS &&
+                                         p->microphones == FXHEKM_MICROPHONES
+                                   : ONE_OF_EACH;
+    return channels && p->structure == FXHEKM_STRUCTURE && p->decimation == fxhekm_design.params.decimation;
 }
 
 region settings_room(uint32_t index) { return (region){rooms[index].start, rooms[index].item_bytes * rooms[index].items}; }
@@ -49,7 +61,8 @@ void settings_use_built(void)
 {
     const fxhekm_config *built = &fxhekm_design;
     const void *const sources[SETTINGS_REGIONS] = {
-        &built->params, built->table, built->weights, built->secondary, built->primary, built->feedback, built->whitening,
+        &built->params,  built->table,     built->weights, built->secondary,  built->primary,
+        built->feedback, built->whitening, built->effort,  built->resampling,
     };
     for (uint32_t k = 0; k < SETTINGS_REGIONS; k++) { /* the params come first, and give the other lengths */
         bytes_copy(rooms[k].start, sources[k], settings_used(k));
@@ -61,6 +74,10 @@ void settings_use_built(void)
     config->primary = primary;
     config->feedback = feedback;
     config->whitening = whitening;
+    config->effort = effort;
+    config->resampling = resampling;
+    config->loop = built->loop;
+    config->tracker = built->tracker;
     settings.hash = FXHEKM_DESIGN_HASH;
     settings.flags = 0;
     settings.checked = fxhekm_valid(config);
@@ -84,8 +101,7 @@ answer settings_commit(uint64_t hash)
     if (p->output_limit > settings_built_limit()) {
         return ANSWER_OVER_LIMIT;
     }
-    int32_t words = FXHEKM_WORDS(p->taps, p->secondary_taps, p->primary_taps, p->feedback_taps, p->whitening_taps);
-    if (words > SETTINGS_MEMORY_WORDS || !fxhekm_valid(&settings.config)) {
+    if (!keeps_shape(p) || !fxhekm_valid(&settings.config) || fxhekm_memory_words(p) > SETTINGS_MEMORY_WORDS) {
         return ANSWER_INVALID;
     }
     settings.hash = hash;

@@ -5,7 +5,9 @@
 #include "fxhekm_config.h"
 #include "protocol.h"
 
-#define SETTINGS_REGIONS 7u
+/* The params, and then each of the core's arrays. The first seven have their own number as a region. */
+#define SETTINGS_REGIONS (1u + FXHEKM_ARRAYS)
+#define FIRST_SETTINGS 7u
 
 /* The length of the supervisor's model follows the measured path, so a new measurement needs room to spare. */
 #define PRIMARY_ROOM (FXHEKM_PRIMARY_TAPS ? FXHEKM_PRIMARY_TAPS + FXHEKM_PRIMARY_TAPS / 4 + 32 : 0)

@@ -7,13 +7,14 @@
 #include "settings.h"
 
 #define MAGIC 0x43485846u /* "FXHC" */
-#define FORMAT 1u
+#define FORMAT 2u /* format 1 ends after the first settings; in 2 each later one follows, behind its size */
+#define SIZE_BYTES 4u
 #define NO_SLOT 2u
 #define CRC_BYTES 4u
 
 /* Offsets. Every later format keeps the first four fields, and the CRC at the end. */
 enum { AT_MAGIC = 0, AT_FORMAT = 4, AT_GENERATION = 8, AT_LENGTH = 12, AT_BUILT = 16, AT_HASH = 24, AT_SIZES = 32 };
-#define HEAD_BYTES (AT_SIZES + 4u * SETTINGS_REGIONS)
+#define HEAD_BYTES (AT_SIZES + SIZE_BYTES * FIRST_SETTINGS)
 
 typedef struct {
     uint32_t slot, written, crc;
@@ -25,9 +26,9 @@ static region record_found; /* kept, since checking the slots' CRCs takes too lo
 
 bool storage_fits(void)
 {
-    uint32_t bytes = HEAD_BYTES + CRC_BYTES;
+    uint32_t bytes = AT_SIZES + CRC_BYTES;
     for (uint32_t k = 0; k < SETTINGS_REGIONS; k++) {
-        bytes += settings_room(k).bytes;
+        bytes += SIZE_BYTES + settings_room(k).bytes;
     }
     return bytes <= port_describe()->slot_bytes / PORT_STORAGE_PAGE * PORT_STORAGE_PAGE;
 }
@@ -59,13 +60,19 @@ region storage_record(void) { return record_found; }
 
 static bool adopt(const uint8_t *record)
 {
-    uint32_t length = get32(record + AT_LENGTH), at = HEAD_BYTES;
-    if (get32(record + AT_FORMAT) != FORMAT || length < HEAD_BYTES || get64(record + AT_BUILT) != FXHEKM_DESIGN_HASH) {
+    uint32_t length = get32(record + AT_LENGTH), at = HEAD_BYTES, format = get32(record + AT_FORMAT);
+    if (!format || format > FORMAT || length < HEAD_BYTES || get64(record + AT_BUILT) != FXHEKM_DESIGN_HASH) {
         return false;
     }
     for (uint32_t k = 0; k < SETTINGS_REGIONS; k++) {
         region room = settings_room(k);
-        uint32_t bytes = get32(record + AT_SIZES + 4 * k);
+        uint32_t bytes = 0;
+        if (k < FIRST_SETTINGS) {
+            bytes = get32(record + AT_SIZES + SIZE_BYTES * k);
+        } else if (length - at >= SIZE_BYTES) {
+            bytes = get32(record + at);
+            at += SIZE_BYTES;
+        }
         if (bytes > room.bytes || bytes > length - at) {
             return false;
         }
@@ -104,11 +111,11 @@ static void emit(writer *w, const uint8_t *bytes, uint32_t count)
 
 bool storage_save(void)
 {
-    uint32_t before = newest(), length = HEAD_BYTES;
-    uint8_t head[HEAD_BYTES];
+    uint32_t before = newest(), length = AT_SIZES;
+    uint8_t head[AT_SIZES + SIZE_BYTES * SETTINGS_REGIONS];
     for (uint32_t k = 0; k < SETTINGS_REGIONS; k++) {
-        put32(head + AT_SIZES + 4 * k, settings_used(k));
-        length += settings_used(k);
+        put32(head + AT_SIZES + SIZE_BYTES * k, settings_used(k));
+        length += SIZE_BYTES + settings_used(k);
     }
     put32(head + AT_MAGIC, MAGIC);
     put32(head + AT_FORMAT, FORMAT);
@@ -123,6 +130,7 @@ bool storage_save(void)
     w.failed = !storage_fits() || !port_storage_erase(w.slot);
     emit(&w, head, HEAD_BYTES);
     for (uint32_t k = 0; k < SETTINGS_REGIONS; k++) {
+        emit(&w, head + AT_SIZES + SIZE_BYTES * k, k < FIRST_SETTINGS ? 0 : SIZE_BYTES);
         emit(&w, settings_room(k).start, settings_used(k));
     }
     uint8_t crc[CRC_BYTES];

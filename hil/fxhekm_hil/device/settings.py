@@ -1,5 +1,6 @@
 """A device's params, table, paths and weights: reading, comparing and replacing them."""
 
+import math
 import struct
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,14 +10,13 @@ from typing import Any
 import numpy as np
 
 from fxhekm import Setup, prepare
-from fxhekm.internals import ARRAYS, CORE_VERSION, PARAMS, CoreData
+from fxhekm.internals import CORE_VERSION, PARAMS, CoreData, array_shapes
 from fxhekm.support import DeviceError, Floats, InputError, Samples, replacing
 from fxhekm_hil.device.session import Session
 from fxhekm_hil.wire.protocol import FULL_SCALE, Command, Region
 
 EXPORT_FORMAT = 1
 _GIVES_WAY = {"delta": "delta_db", "delta_db": "delta", "whitening_taps": "whitening", "taps": "whitening"}
-_LENGTHS = {"weights": "taps"} | {name: f"{name}_taps" for name in ARRAYS[2:]}  # the param that gives each length
 
 
 def read(device: Session) -> CoreData:
@@ -25,11 +25,8 @@ def read(device: Session) -> CoreData:
     params = _read_params(device, room)
     arrays = {}
     for name, like in core.arrays.items():
-        if name.upper() not in Region.__members__:
-            arrays[name] = like
-            continue
         region = Region[name.upper()]
-        count = params[_LENGTHS[name]] if name in _LENGTHS else len(like)
+        count = math.prod(array_shapes(params)[name])
         stored = device.read(region, min(max(count, 0) * like.itemsize, room[region]))
         arrays[name] = np.frombuffer(stored, like.dtype.newbyteorder("<"))
     return replace(core, params=params, arrays=arrays, weight_unit=_unit(core, params))

@@ -54,6 +54,11 @@ class Region(IntEnum):
     RUNNING_WEIGHTS = 7
     CAPTURE = 8
     SAVED = 9
+    RUNNING_SECONDARY = 10
+    RUNNING_PRIMARY = 11
+    RUNNING_FEEDBACK = 12
+    EFFORT = 13
+    RESAMPLING = 14
 
 
 class Flag(IntFlag):

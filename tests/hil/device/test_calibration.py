@@ -123,12 +123,13 @@ def test_a_power_cut_at_every_word_on_the_emulated_board(emulated):
     assert after_reset(machine, built) == new.core.hash
 
 
-def record(built, core, *, version=1, generation=1, params=None):
+def record(built, core, *, version=2, generation=1, params=None):
     """A saved calibration, made from docs/reference/protocol.md alone."""
     words = np.array(list((core.params | (params or {})).values()), "<i4")
-    parts = [words.tobytes(), *(array.tobytes() for array in core.arrays.values())][:7]
+    parts = [words.tobytes(), *(array.tobytes() for array in core.arrays.values())]
+    parts, later = parts[:7], b"".join(struct.pack("<I", len(part)) + part for part in parts[7:])
     head = struct.pack("<2Q7I", int(built, 16), int(core.hash, 16), *map(len, parts))
-    body = b"FXHC" + struct.pack("<3I", version, generation, 60 + sum(map(len, parts))) + head + b"".join(parts)
+    body = b"FXHC" + struct.pack("<3I", version, generation, 60 + len(rest := b"".join(parts) + later)) + head + rest
     return body + struct.pack("<I", zlib.crc32(body))
 
 
@@ -146,7 +147,7 @@ def test_the_stored_format_is_the_documented_one(machine):
 
 
 @pytest.mark.parametrize(
-    "fault", [{"built": "0123"}, {"version": 2}, {"params": {"output_limit": 16385}}, {"params": {"taps": 22}}], ids=str
+    "fault", [{"built": "0123"}, {"version": 3}, {"params": {"output_limit": 16385}}, {"params": {"taps": 22}}], ids=str
 )
 def test_a_whole_record_that_does_not_suit_is_ignored_and_reported(machine, fault):
     built = HOST.bench()
