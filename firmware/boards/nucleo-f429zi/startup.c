@@ -1,9 +1,16 @@
 /* From reset to app_main(), what happens on a fault, and the port's smallest calls. */
 #include "board.h"
+#include "channels.h"
 
 #define TICK_HZ 1000u /* wakes port_idle() */
 
-extern uint32_t stack_top[], data_start[], data_end[], data_image[], bss_start[], bss_end[], ram_end[];
+#define GUARD_BYTES 1024u
+#define GUARD_SIZE 9u /* the memory protection unit's code for that: log2, less 1 */
+#define SHOW_FLASH 0u /* at address 0 */
+#define SHOW_SRAM1 3u
+
+extern uint32_t ram_start[], sram1_end[], stack_bottom[], stack_top[], bss_start[], bss_end[];
+extern uint32_t code_start[], code_end[], code_image[], data_start[], data_end[], data_image[];
 
 void reset_handler(void);
 void fault_stop(void);
@@ -25,20 +32,41 @@ static void start_tick(uint32_t cpu_hz)
     SYST_CSR = SYST_CSR_CLKSOURCE | SYST_CSR_TICKINT | SYST_CSR_ENABLE;
 }
 
+static inline __attribute__((always_inline)) void copy(volatile uint32_t *to, const uint32_t *from, uint32_t bytes)
+{
+    for (uint32_t k = 0; k < bytes / 4u; k++) {
+        to[k] = from[k];
+    }
+}
+
+/* board.ld explains the layout. */
+static inline __attribute__((always_inline)) bool code_fits_in_ram(void)
+{
+    return (uint32_t)stack_bottom - GUARD_BYTES >= (uint32_t)sram1_end;
+}
+
+static void guard_stack(void)
+{
+    MPU_RBAR = ((uint32_t)stack_bottom - GUARD_BYTES) | MPU_RBAR_VALID; /* region 0 */
+    MPU_RASR = VALUE(MPU_RASR_SIZE, GUARD_SIZE) | MPU_RASR_ENABLE;      /* which allows no access */
+    MPU_CTRL = MPU_CTRL_PRIVDEFENA | MPU_CTRL_ENABLE;
+}
+
 /* Apart from reset_handler(), so that no use of a floating-point register can move ahead of enabling them. */
 __attribute__((noinline)) static void start_board(void)
 {
-    const uint32_t *from = data_image;
-    for (uint32_t *to = data_start; to < data_end;) {
-        *to++ = *from++;
-    }
+    guard_stack();
+    copy(data_start, data_image, (uint32_t)data_end - (uint32_t)data_start);
     for (uint32_t *to = bss_start; to < bss_end;) {
         *to++ = 0;
     }
     synchronise();
 
-    info.spare = bss_end;
-    info.spare_bytes = (uint32_t)ram_end - (uint32_t)bss_end;
+    info.flags = ALL_WIRED ? PORT_ALL_CHANNELS : 0u;
+    const uint32_t spare = (uint32_t)ram_start + (code_fits_in_ram() ? (uint32_t)code_end : 0u);
+    const uint32_t guard = (uint32_t)stack_bottom - GUARD_BYTES;
+    info.spare = (void *)spare;
+    info.spare_bytes = guard > spare ? guard - spare : 0u;
     if (RCC_CSR & RCC_CSR_WDGRSTF) {
         info.flags |= PORT_WATCHDOG_RESET;
     }
@@ -46,6 +74,9 @@ __attribute__((noinline)) static void start_board(void)
 
     /* No other peripheral may be clocked while over-drive switches on. Until then the DAC's pin floats, silent. */
     const board_clocks clocks = clocks_start();
+    if (code_fits_in_ram()) {
+        FLASH_ACR &= ~FLASH_ACR_PRFTEN; /* it would only add noise to the ADC (AN4073) */
+    }
     sampling_prepare(&clocks);
     start_lights();
     info.cpu_hz = clocks.cpu_hz;
@@ -89,6 +120,14 @@ void reset_handler(void)
 {
     SCB_CPACR |= SCB_CPACR_CP10 | SCB_CPACR_CP11;
     SCB_VTOR = (uint32_t)vectors;
+    if (code_fits_in_ram()) {
+        const uint32_t offset = (uint32_t)code_start;
+        copy((uint32_t *)((uint32_t)ram_start + offset), code_image, (uint32_t)code_end - offset);
+    }
+    enable_clock(&RCC_APB2ENR, RCC_APB2ENR_SYSCFGEN);
+    SYSCFG_MEMRM = VALUE(SYSCFG_MEMRM_MEM_MODE, code_fits_in_ram() ? SHOW_SRAM1 : SHOW_FLASH);
+    (void)SYSCFG_MEMRM; /* so that the write has crossed the peripheral bus */
+    RCC_APB2ENR &= ~RCC_APB2ENR_SYSCFGEN; /* the choice stays, and over-drive wants every such clock off */
     synchronise();
     start_board();
 }
