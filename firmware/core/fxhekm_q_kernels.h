@@ -3,6 +3,7 @@
 #ifndef FXHEKM_Q_KERNELS_H
 #define FXHEKM_Q_KERNELS_H
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #include "fxhekm_cpu.h"
