@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fxhekm import prepare
 from fxhekm.internals import ARRAYS, COUNTERS, PARAMS, Core, CoreData, DesignLike
@@ -14,7 +16,7 @@ from fxhekm_hil.cycles.program import Program, compile_program
 
 
 class EmulatedCore:
-    """`fxhekm.native.Core`'s twin, compiled for `cpu`."""
+    """The twin of the host's `Core`, compiled for `cpu`."""
 
     def __init__(self, data: CoreData, cpu: str, compiler: str = "zig", flags: Sequence[str] = ()) -> None:
         sources = [*sorted(CORE.glob("*.c")), Path(__file__).with_name("sizes.c")]
@@ -22,23 +24,39 @@ class EmulatedCore:
         self._data, self._fixed = data, data.arithmetic == "fixed"
         prefix = self._prefix = "fxhekm_q" if self._fixed else "fxhekm_f32"
         pointers = [program.place(data.arrays[name]) for name in ARRAYS]
-        config = program.place(np.array([*(data.params[name] for name in PARAMS), *pointers], "<i4"))
+        config = program.place(np.array([*(data.params[name] for name in PARAMS), *pointers, 0, 0], "<i4"))
+        program.call(f"{prefix}_link_stages", config)
         if not program.call(f"{prefix}_valid", config).integer:
             raise InputError(f"The controller's values are beyond what {data.arithmetic} can hold. Check its units.")
+        self._heard, self._played = (program.place(np.zeros(max(data.channels), np.float32)) for _ in range(2))
         self._state = program.place(np.zeros(program.call(f"{prefix}_state_bytes").integer, np.uint8))
-        self._memory = program.place(np.zeros(program.call(f"{prefix}_words", config).integer, np.int32))
+        self._memory = program.place(np.zeros(program.call(f"{prefix}_memory_words", config).integer, np.int32))
         program.call(f"{prefix}_init", self._state, config, self._memory)
 
-    def output(self, x: float) -> float:
-        returned = self.program.call(f"{self._prefix}_output", self._state, int(x) if self._fixed else float(x))
-        return returned.integer if self._fixed else returned.real
+    def output(self, x: ArrayLike) -> Any:
+        """A number for one loudspeaker, and otherwise an array."""
+        if not self._data.params["microphones"]:
+            returned = self.program.call(f"{self._prefix}_output", self._state, self._sample(x))
+            return returned.integer if self._fixed else returned.real
+        self.program.write(self._heard, np.asarray(x, self._data.sample_type))
+        self.program.call(f"{self._prefix}_output_frame", self._state, self._heard, self._played)
+        y = self.program.read(self._played, self._data.sample_type, self._data.channels[1])
+        return y.item() if len(y) == 1 else y
 
-    def adapt(self, e: float) -> None:
-        self.program.call(f"{self._prefix}_adapt", self._state, int(e) if self._fixed else float(e))
+    def adapt(self, e: ArrayLike) -> None:
+        if not self._data.params["microphones"]:
+            self.program.call(f"{self._prefix}_adapt", self._state, self._sample(e))
+            return
+        self.program.write(self._heard, np.asarray(e, self._data.sample_type))
+        self.program.call(f"{self._prefix}_adapt_frame", self._state, self._heard)
+
+    def _sample(self, value: Any) -> float:
+        return int(value) if self._fixed else float(value)
 
     @property
     def stored_weights(self) -> Samples:
-        return self.program.read(self._memory, self._data.arrays["weights"].dtype, self._data.params["taps"])
+        weights = self._data.arrays["weights"]
+        return self.program.read(self._memory, weights.dtype, weights.size)
 
     @property
     def counters(self) -> dict[str, int]:
@@ -76,9 +94,10 @@ def measure_core(design: DesignLike, cpu: str = "cortex-m4", compiler: str = "zi
     setup = prepare(design)
     data = setup.core
     trace = Core(data).run(setup.scenario, setup.scenario.first)
-    counted = ticks * data.params["tick_samples"]
-    lead = data.params["settle"] + 2 * data.params["taps"] + data.params["secondary_taps"]
-    x, e = (np.resize(samples, lead + counted) for samples in (trace.core_x, trace.core_e))
+    decimation = data.params["decimation"] or 1
+    counted = ticks * data.params["tick_samples"] * decimation
+    lead = (data.params["settle"] + 2 * data.params["taps"] + data.params["secondary_taps"]) * decimation
+    x, e = (samples[np.arange(lead + counted) % len(samples)] for samples in (trace.core_x, trace.core_e))
     core = EmulatedCore(data, cpu, compiler)
     for n in range(lead):
         core.output(x[n])

@@ -1,12 +1,5 @@
 /* What a caller outside C needs to know to allocate the core's state. */
 #include "fxhekm.h"
 
-#define SIZES(prefix, WORDS)                                                                                  \
-    uint32_t prefix##_state_bytes(void) { return sizeof(prefix); }                                            \
-    int32_t prefix##_words(const fxhekm_params *p)                                                            \
-    {                                                                                                         \
-        return WORDS(p->taps, p->secondary_taps, p->primary_taps, p->feedback_taps, p->whitening_taps);       \
-    }
-
-SIZES(fxhekm_q, FXHEKM_Q_WORDS)
-SIZES(fxhekm_f32, FXHEKM_F32_WORDS)
+uint32_t fxhekm_q_state_bytes(void) { return sizeof(fxhekm_q); }
+uint32_t fxhekm_f32_state_bytes(void) { return sizeof(fxhekm_f32); }
