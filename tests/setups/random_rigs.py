@@ -1,6 +1,4 @@
-"""Ducts, rates, levels and noises drawn from a seed, and how an untuned controller fares on them."""
-
-from dataclasses import dataclass
+"""Ducts, rates, levels and noises drawn from a seed."""
 
 import numpy as np
 from scipy import signal
@@ -63,20 +61,3 @@ def random_design(seed, seconds, kind=None):
     x = level * (x / x.std() + rng.choice([0, 1e-3, 3e-3]) * rng.normal(size=len(x)))
     noise = {"reference": x, "sensor_std": level * 10 ** rng.uniform(-4, -2.5)}
     return fxhekm.Design.from_values({"name": kind, "sample_rate": rate, "plant": {"duct": duct}, "noise": noise})
-
-
-@dataclass(frozen=True)
-class Outcome:
-    reduction_db: float
-    trips: int
-    loudest_db: float  # the loudest tenth of a second after the first half second, over the loudest with no control
-
-
-def outcome_of(design):
-    result = fxhekm.simulate(design, workers=1)
-    tenth = round(result.signals.sample_rate / 10)
-    d, e = (
-        np.convolve(np.square(s[: len(s) // 10 * 10]).reshape(-1, 10).sum(1), np.ones(tenth // 10), "valid")
-        for s in (result.signals.d, result.signals.e[5 * tenth :])
-    )
-    return Outcome(result.reduction_db, result.counters["trips"], float(10 * np.log10(e.max() / d.max())))

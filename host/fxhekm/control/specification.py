@@ -61,8 +61,8 @@ class Specification:
         _push(self._xs, self._x)
         wanted = _through(self._w, self._xs) * (not self.muted)
         y = [limiter.limit(value) for limiter, value in zip(self._limiters, wanted.tolist(), strict=True)]
-        if clipped := sum(limiter.excess > 1 for limiter in self._limiters):
-            self.counters["limited"] += clipped
+        self.counters["limited"] += sum(limiter.acted for limiter in self._limiters)
+        if any(limiter.excess > 1 for limiter in self._limiters):
             self._hold = c.limit_hold
         _push(self._ys, y)
         return y[0] if len(y) == 1 else np.array(y)

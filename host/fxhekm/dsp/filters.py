@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 from fxhekm.dsp.channels import columns, plain, summed
 from fxhekm.support.arrays import Floats
 
 DIRECT_TAPS = 48  # above this the FFT is quicker
+SPIKE_MEDIANS = 6  # four standard deviations of Gaussian noise
 
 
 def fir(taps: Floats, samples: Floats) -> Floats:
@@ -46,3 +47,23 @@ def energy_length(taps: Floats, fraction: float) -> int:
     """How many leading taps hold `fraction` of the energy."""
     energy = np.cumsum(summed(np.square(taps)))
     return min(int(np.searchsorted(energy, fraction * energy[-1])) + 1, len(taps))
+
+
+def each_through(filters: Floats, samples: Floats) -> Floats:
+    """Each channel through its own filter, which is a column of `filters`."""
+    return plain(np.column_stack([*map(fir, columns(filters).T, columns(samples).T)]))
+
+
+def equivalent_path(paths: Floats) -> Floats:
+    """One path that passes as much power at each frequency as all of a matrix together."""
+    if paths.ndim == 1:
+        return paths
+    size = 2 * len(paths)
+    return np.roll(np.fft.irfft(np.sqrt(summed(np.abs(np.fft.rfft(paths, size, axis=0)) ** 2)), size), len(paths))
+
+
+def spikes(samples: Floats) -> Floats:
+    """The part of a signal that is knocks of a sample or two, far above its usual size. It is zero elsewhere."""
+    jumps = samples - ndimage.median_filter(samples, 5, mode="mirror", axes=0)
+    usual = np.median(np.abs(samples), axis=0)
+    return np.asarray(jumps * ((np.abs(jumps) > SPIKE_MEDIANS * usual) & (usual > 0)))

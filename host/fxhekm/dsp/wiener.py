@@ -5,10 +5,13 @@ import math
 import numpy as np
 from scipy import fft
 from scipy.linalg import solve_toeplitz
+from scipy.optimize import brentq
 
 from fxhekm.dsp.channels import columns, matrix, padded, plain
 from fxhekm.dsp.filters import correlate, fir, rms
 from fxhekm.support.arrays import Floats
+
+MOST_GROUP_DELAY = 0.5  # of a whitening filter, beside the length of the controller
 
 
 def wiener_filter(source: Floats, target: Floats, taps: int, regularisation: float = 1e-7) -> Floats:
@@ -97,11 +100,23 @@ def own_past(d: Floats) -> Floats:
     return padded(d, 1)[:-1]
 
 
-def whitening_filter(samples: Floats, taps: int, depth_db: float) -> Floats:
-    """The prediction-error filter that flattens the spectrum down to `depth_db` below its mean. It keeps the power."""
-    if taps < 2:
-        return np.ones(taps)
+def whitening_filter(samples: Floats, taps: int, depth_db: float, window: int) -> Floats:
+    """The prediction-error filter A that flattens the spectrum down to `depth_db` below its mean. It keeps the power.
+
+    Over a controller of `window` taps, a tone's step is the nominal one times 1 − τ / `window`, where τ is A's complex
+    group delay at that tone. Beside a sharp notch τ is thousands of samples, and the tone's weights oscillate. So A's
+    zeros are drawn in from the unit circle until τ is small. Broad slopes, which are what slow learning, hardly change.
+    """
+    if taps < 2 or not samples.any():
+        return np.eye(1, taps).ravel()
     auto = correlate(samples, samples, taps)
     auto[0] *= 1 + 10 ** (-depth_db / 10)
-    predictor = np.r_[1.0, -solve_toeplitz(auto[:-1], auto[1:])]
+    sharp, delays = np.r_[1.0, -solve_toeplitz(auto[:-1], auto[1:])], np.arange(taps)
+    size = fft.next_fast_len(32 * max(window, taps), real=True)
+
+    def spare(radius: float) -> float:
+        blunt = sharp * radius**delays
+        return MOST_GROUP_DELAY * window - float(np.abs(fft.rfft(blunt * delays, size) / fft.rfft(blunt, size)).max())
+
+    predictor = sharp * (1 if spare(1) >= 0 else brentq(spare, 0, 1, xtol=1e-5)) ** delays
     return np.asarray(predictor * rms(samples) / rms(fir(predictor, samples)))

@@ -1,23 +1,28 @@
 """Values for whatever a design leaves open, worked out from the plant and the noise with no search."""
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from fxhekm.boards.description import Board
 from fxhekm.control.controller import TRACKED_MEDIAN
 from fxhekm.control.rules import PUBLISHED_RMS, RULES, Rule
-from fxhekm.control.settings import Settings
-from fxhekm.core.board_load import predicted_load
-from fxhekm.core.cycle_costs import Shape
+from fxhekm.control.settings import OFF_DB, Settings
 from fxhekm.designs.controller_table import ControllerTable
 from fxhekm.designs.values import StableNoise
-from fxhekm.dsp.filters import energy_length, fir, rms
+from fxhekm.dsp.channels import columns, plain
+from fxhekm.dsp.filters import peak, rms
 from fxhekm.dsp.wiener import whitening_filter
+from fxhekm.setups.effort import needed_effort
+from fxhekm.setups.estimates import lost_energy, whole_estimate
+from fxhekm.setups.lengths import LOAD_BUDGET, choose_lengths, with_decimation
+from fxhekm.setups.step_size import equivalent_step, kernel_eta, rounded, safe_step, step_values
 from fxhekm.setups.workbench import Workbench
 from fxhekm.support.arrays import Floats
+from fxhekm.support.errors import InputError
 
 PAPER: Mapping[str, Any] = {
     "taps": 16,
@@ -35,14 +40,16 @@ PAPER: Mapping[str, Any] = {
     "feedback_estimate": "none",
     "headroom_db": 6.0,
 }
-LOAD_BUDGET = 0.7  # of the sample period; the rest is for the serial port
-TAP_CHOICES = (16, 32, 64, 128, 256, 512, 1024, 2048)
-NEAR_ENOUGH_DB = 0.5
-DEEP_ENOUGH_DB = 40.0
-WHITENING_TAPS = 32
 WHITENING_DEPTH_DB = 15.0
+# Release 0.1.0 wrote every key of `PAPER` into a tuned design, and knew none of these. Such a design stays as it was.
+LATER_KEYS = ("secondary_taps", "limiter", "output_limit", "effort_db", "effort_shape", "decimation")
 STEP = 0.05  # as for FxNLMS: about 2.5 % of misadjustment
 BOOST = 4.0
+OVERDRIVEN, CLEAN_DRIVE = (
+    0.5,
+    0.7,
+)  # of the loudspeaker's limit: a median beyond its reach, and a peak with 4 % distortion
+_RESAMPLING = "the shortest filter that keeps the images of the slow rate below the residual"
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,10 @@ class _Draft:
         if self._given & {"delta", "delta_db"}:
             self._given |= {"delta", "delta_db"}
 
+    def rule_out(self, *keys: str) -> None:
+        """Leave these as they are, which unless they are given is off."""
+        self._given.update(keys)
+
     def is_open(self, key: str) -> bool:
         return key not in self._given and key not in self.choices
 
@@ -72,50 +83,174 @@ class _Draft:
         self.choices[key] = Choice(self.settings.value_of(key), reason)
 
 
-def choose(bench: Workbench, given: ControllerTable, board: str) -> dict[str, Choice]:
-    """A value and its reason for each key that `given` leaves open."""
-    draft, rule = _Draft(given), RULES[given.algorithm]
+def choose(bench: Workbench, given: ControllerTable, board: Board, *, named: bool, afresh: bool) -> dict[str, Choice]:
+    """A value and its reason for each key that `given` leaves open.
+
+    A board that is not `named` bounds only a one-channel design. `afresh` also opens what a tuned design predates.
+    """
+    draft, rule, scenario = _Draft(given), RULES[given.algorithm], bench.scenario
+    one_channel = (given.structure, scenario.references, scenario.loudspeakers, scenario.microphones) == (
+        "feedforward",
+        1,
+        1,
+        1,
+    )
+    if given.preset or (one_channel and not afresh and not any(map(draft.is_open, (*PAPER, *rule.values)))):
+        draft.rule_out(*LATER_KEYS)
+    if board.kind == "micropython":
+        _refuse_for_viper(draft.settings, one_channel)
+        draft.rule_out("effort_db", "effort_shape", "decimation")
     draft.offer("normalise", rule.normalised, f"as {rule.name} is published")
-    if given.whitening_taps is not None:
-        whitening = fit_whitening(bench, given.whitening_taps)
-        draft.offer("whitening", whitening, "flattens the spectrum of the filtered noise")
-    if (weights := bench.scenario.given.get("controller.initial_weights")) is not None:
+    if (weights := scenario.given.get("controller.initial_weights")) is not None:
         draft.offer("taps", len(weights), "the length of the initial weights")
+    if not draft.is_open("taps") or {"whitening", "secondary_taps", "effort_shape"} & given.model_fields_set:
+        draft.rule_out("decimation")  # each of them is for the rate that the user had in mind
+    if (factor := draft.settings.decimation) > 1:
+        draft.offer("resampling", with_decimation(bench, draft.settings, factor).resampling, _RESAMPLING)
+        if not (count := len(draft.settings.resampling)) or count % factor or not any(draft.settings.resampling):
+            raise InputError(
+                f"controller.resampling needs a multiple of {factor} taps. Delete it, and it is chosen again."
+            )
     if given.preset:
+        draft.offer("taps", PAPER["taps"], "the paper's")
+        _offer_whitening(draft, bench, given.whitening_taps)
         for key, value in {**PAPER, **rule.values}.items():
             draft.offer(key, value, "the paper's")
     else:
-        _offer_stages(draft, bench, board)
+        _offer_stages(draft, bench, board, LOAD_BUDGET if named or one_channel else math.inf)
         _offer_levels(draft, bench, rule)
         _offer_step(draft, bench, rule)
     return draft.choices
 
 
-def _offer_stages(draft: _Draft, bench: Workbench, board: str) -> None:
+def _refuse_for_viper(values: Settings, one_channel: bool) -> None:
+    features = {
+        f'controller.structure = "{values.structure}"': values.structure != "feedforward",
+        "more than one channel": not one_channel,
+        "controller.tracking": values.tracking,
+        "controller.decimation": values.decimation > 1,
+        "controller.effort_db": values.effort_db > OFF_DB,
+    }
+    for feature in filter(features.get, features):
+        raise InputError(
+            f"The MicroPython controller cannot run {feature}. Do without it, or name another target.board."
+        )
+
+
+def _offer_stages(draft: _Draft, bench: Workbench, board: Board, budget: float) -> None:
     """Whatever takes the board's time."""
-    offer = draft.offer
+    offer, whitening_taps = draft.offer, draft.settings.whitening_taps
     offer("supervisor", True, "mutes the loudspeaker if it makes the noise louder")
     if len(bench.scenario.stages[0].feedback):
         offer("feedback_estimate", "exact", "removes the loudspeaker's sound from the reference")
     offer("feedback_estimate", "none", "the plant has no feedback path")
-    if draft.is_open("taps"):
-        least = len(draft.settings.whitening) + 1
-        fitting = [
-            n for n in TAP_CHOICES if n >= least and within_budget(bench, replace(draft.settings, taps=n), board)
-        ]
-        offer("taps", *_choose_taps(bench, fitting or [max(least, 16)]))
-    if draft.is_open("whitening"):
-        whitening = fit_whitening(bench, min(WHITENING_TAPS, draft.settings.taps // 2))
-        if len(whitening) > 1 and within_budget(bench, replace(draft.settings, whitening=whitening), board):
-            offer("whitening", whitening, "flattens the spectrum of the filtered noise, so all bands learn alike")
-        offer("whitening", [], "off: there is no time or room for it")
-    if within_budget(bench, replace(draft.settings, delay_compensation=True), board):
-        offer("delay_compensation", True, "keeps the secondary path's delay and ringing from limiting the step")
-    offer("delay_compensation", False, "off: the board has no time for it")
+    if draft.settings.effort_db > OFF_DB or draft.settings.structure != "feedforward":
+        offer("delay_compensation", True, "the penalty on effort works through it")
+    free = set(filter(draft.is_open, ("taps", "secondary_taps", "whitening", "delay_compensation", "decimation")))
+    start = draft.settings
+    if whitening_taps is not None:
+        start = replace(start, whitening=(1.0,) * whitening_taps)
+        free.discard("whitening")
+    if free:
+        found = choose_lengths(
+            bench, replace(start, limiter="power") if _limit_binds(bench, start) else start, free, board, budget
+        )
+        _offer_lengths(draft, bench, found.values, found.bound_db)
+        whitening_taps = len(found.values.whitening)
+    if draft.is_open("effort_db"):
+        for key, choice in effort_choices(bench, draft.settings).items():
+            offer(key, choice.value, choice.reason)
+    _offer_whitening(draft, bench, whitening_taps)
+    _offer_limit(draft, bench)
+
+
+def _offer_lengths(draft: _Draft, bench: Workbench, found: Settings, bound_db: float) -> None:
+    if found.decimation > 1:
+        rate = bench.scenario.sample_rate / found.decimation
+        draft.offer(
+            "decimation", found.decimation, f"at {rate:g} Hz the board has time for a filter that is long enough"
+        )
+        draft.offer("resampling", found.resampling, _RESAMPLING)
+    reason = f"allows at least {bound_db:.0f} dB; more would learn more slowly, gain too little, or not fit"
+    draft.offer("taps", found.taps, reason)
+    if found.secondary_taps:
+        lost = lost_energy(bench.under(found).scenario, found.secondary_taps)
+        draft.offer(
+            "secondary_taps", found.secondary_taps, f"the rest holds {lost:.2%} of the path's energy, and costs time"
+        )
+    if found.delay_compensation:
+        draft.offer("delay_compensation", True, "keeps the secondary path's delay and ringing from limiting the step")
+    draft.offer("delay_compensation", False, "off: the board has no time for it")
+
+
+def effort_choices(bench: Workbench, values: Settings) -> dict[str, Choice]:
+    """The penalty on effort that suits these lengths."""
+    if not values.delay_compensation:
+        return {"effort_db": Choice(OFF_DB, "off: it needs delay compensation")}
+    bench = bench.under(values)
+    scenario = bench.scenario
+    others = [stage.secondary for stage in (scenario.stages[0], *scenario.variants.values()) if scenario.variants]
+    if len(bench.secondary) < len(whole_estimate(scenario)):
+        others.append(whole_estimate(scenario))
+    best, feedback = bench.optimum(values.taps).weights, bool(bench.estimate_gain)
+    level, shape = bench.keep(("needed", values.taps), lambda: needed_effort(bench.excerpt, best, others, feedback))
+    if level <= OFF_DB:
+        return {"effort_db": Choice(OFF_DB, "off: no band is idle or in doubt")}
+    choices = {
+        "effort_db": Choice(level, "keeps the weights small where a wrong secondary path would let them run away")
+    }
+    if len(shape):
+        choices["effort_shape"] = Choice(
+            shape.tolist(), "largest where little is to be gained, or the path is in doubt"
+        )
+    return choices
+
+
+def limiter_choice(bench: Workbench, values: Settings) -> Choice:
+    """With delay compensation, turning the output down is nearly free."""
+    if values.delay_compensation or _limit_binds(bench, values):
+        return Choice("power", "turns the output down when it reaches its limit, so that it does not buzz")
+    return Choice("clip", "the limit is far away, and turning the output down would cost time")
+
+
+def _offer_whitening(draft: _Draft, bench: Workbench, taps: int | None) -> None:
+    if taps and draft.is_open("whitening"):
+        whitening = fit_whitening(bench, draft.settings, taps, WHITENING_DEPTH_DB)
+        draft.offer("whitening", whitening, "flattens the spectrum of the filtered noise, so all bands learn alike")
+    if taps is not None:
+        draft.offer("whitening", [], "off: there is no time or room for it")
+
+
+def _offer_limit(draft: _Draft, bench: Workbench) -> None:
+    optimum, most = bench.under(draft.settings).optimum(draft.settings.taps), bench.scenario.loudspeaker_limit
+    if most and optimum.output_median > OVERDRIVEN * most:
+        draft.offer(
+            "output_limit", rounded(CLEAN_DRIVE * most), "the loudspeaker cannot make enough, and distorts above this"
+        )
+    limiter = limiter_choice(bench, draft.settings)
+    draft.offer("limiter", limiter.value, limiter.reason)
+
+
+def _limit_binds(bench: Workbench, values: Settings) -> bool:
+    converters = bench.scenario.converters
+    limits = [limit for limit in (values.output_limit, converters and converters.output_range) if limit]
+    return bool(limits) and 1.5 * bench.under(values).optimum(values.taps).output_peak > min(limits)
+
+
+def fit_whitening(bench: Workbench, values: Settings, taps: int, depth_db: float) -> Any:
+    """As a design file has it: with several inputs, a row for each tap."""
+    bench = bench.under(values)
+
+    def fit() -> Floats:
+        inputs = columns(bench.regressor(values)).T
+        return plain(np.column_stack([whitening_filter(x, taps, depth_db, values.taps) for x in inputs]))
+
+    filters = bench.keep(("fit", taps, depth_db, values.taps, values.effort_db, values.effort_shape), fit)
+    return np.vectorize(rounded)(filters, 4).tolist()
 
 
 def _offer_levels(draft: _Draft, bench: Workbench, rule: Rule) -> None:
-    offer = draft.offer
+    offer, bench = draft.offer, bench.under(draft.settings)
     offer("delta_db", -30.0, "below the typical energy: stops the weights wandering in silence")
     offer("energy_floor_db", -10.0, "quiet passages count for less than loud ones, as they do in the residual")
     offer("leak_seconds", 300.0, "keeps weights that the noise never excites from drifting")
@@ -145,124 +280,13 @@ def _offer_step(draft: _Draft, bench: Workbench, rule: Rule) -> None:
         draft.choose(key, value, f"acts as an FxNLMS step of at most {step:.2g}, safely inside the stable range")
 
 
-def shape_of(bench: Workbench, values: Settings) -> Shape:
-    """What the time of a sample depends on, before there is a controller."""
-    return Shape(
-        arithmetic=values.arithmetic,
-        sample_rate=bench.scenario.sample_rate,
-        taps=values.taps,
-        secondary_taps=len(bench.secondary),
-        primary_taps=len(bench.primary) if values.supervisor else 0,
-        feedback_taps=len(bench.feedback(values.feedback_estimate)),
-        whitening_taps=len(values.whitening),
-        delay_compensation=values.delay_compensation,
-    )
-
-
-def within_budget(bench: Workbench, values: Settings, board: str, budget: float = LOAD_BUDGET) -> bool:
-    """Whether a controller with these values leaves the board some time to spare."""
-    # So that float64 simulates the controller that a board would get, it counts as the default arithmetic.
-    shape = shape_of(bench, replace(values, arithmetic="fixed") if values.arithmetic == "float64" else values)
-    if (load := predicted_load(board, shape)) is not None:
-        return load <= budget
-    # Where the time cannot be modelled it is scarce, so take only what the controller cannot do without.
-    return shape.taps <= 64 and not (shape.whitening_taps or shape.delay_compensation)
-
-
-def fit_whitening(bench: Workbench, taps: int, depth_db: float = WHITENING_DEPTH_DB) -> tuple[float, ...]:
-    return tuple(rounded(tap, 4) for tap in whitening_filter(bench.excerpt.filtered, taps, depth_db))
-
-
-def rounded(value: float, digits: int = 3) -> float:
-    """`value` as it will read in a design file."""
-    return float(f"{value:.{digits}g}")
-
-
-def equivalent_step(bench: Workbench, values: Settings) -> float:
-    """The step at which FxNLMS adapts as these values do, on errors of the usual size."""
-    rule = RULES[values.algorithm]
-    shape = values.rule_values
-    tracked = values.tracked
-    usual = TRACKED_MEDIAN if tracked else min(bench.optimum(values.taps).noise_rms, shape.get("zeta", math.inf)) / 3
-    errors = usual * np.linspace(0.05, 3, 60)
-    likelihood = np.exp(-0.5 * (errors / usual) ** 2)
-    slope = float(np.sum(likelihood * errors * rule.f(errors, shape)) / np.sum(likelihood * errors**2))
-    if not values.normalise:
-        slope *= bench.energies(values.taps, values.whitening).loud
-    return max(slope * rule.step(shape), 1e-300)
-
-
-def step_values(bench: Workbench, values: Settings, step: float, free: Container[str]) -> dict[str, float]:
-    """The value of a `free` key with which the rule adapts like FxNLMS at `step`.
-
-    FXHEKM's step is ρ η p. So where ρ is given, η comes down, which only widens the kernel.
-    """
-    rule = RULES[values.algorithm]
-    if rule.step_key in free:
-        value = step / equivalent_step(bench, values.with_rule_values({rule.step_key: 1.0}))
-        return {rule.step_key: rounded(float(np.clip(value, 1e-24, 1e24)))}
-    if rule.name == "fxhekm" and "eta" in free and (excess := equivalent_step(bench, values) / step) > 1:
-        return {"eta": rounded(max(values.rule_values["eta"] / excess, 1e-24))}
-    return {}
-
-
-def kernel_eta(values: Mapping[str, float]) -> float:
-    """The η with which FXHEKM's kernel has fallen to 0.6 where its gate shuts."""
-    return rounded(0.5 * 10 ** float(np.clip(-values["p"] * math.log10(values["zeta"]), -23, 23)))
-
-
-def safe_step(bench: Workbench, values: Settings) -> float:
-    """An FxNLMS step well inside the stable range.
-
-    Each frequency adapts like an integrator behind the secondary path's delay at that frequency, and such a loop
-    rings once its gain times that delay nears 1. The gain is largest in the moments when the noise is most tonal.
-    """
-    if values.delay_compensation:
-        return 0.4
-    taps, path = values.taps, bench.secondary
-    samples = bench.excerpt.filtered[: 2**18]
-    if len(values.whitening):
-        samples = fir(np.array(values.whitening), samples)
-    size = 2 ** math.ceil(math.log2(4 * max(taps, len(path))))
-    frames = np.r_[samples, np.zeros(-len(samples) % taps)].reshape(-1, taps)
-    frames = frames[:: max(len(frames) * size // 2**22, 1)]
-    energy = np.square(frames).sum(axis=1)
-    floor = 10 ** (values.energy_floor_db / 10) * np.quantile(energy, 0.98)
-    gains = np.abs(np.fft.rfft(frames, size)) ** 2 / np.maximum(energy, floor + 1e-300)[:, None]
-    # One frame proves nothing: an instability needs several delays to build up.
-    span = min(max(8 * energy_length(path, 0.9) // taps, 8), len(gains))
-    sustained = gains[: len(gains) // span * span].reshape(-1, span, gains.shape[1]).mean(axis=1).max(axis=0)
-    return float(min(0.4, 0.5 / max(np.max(sustained * (1 + _delays(path, size, taps))) / taps, 1e-9)))
-
-
-def _delays(path: Floats, size: int, taps: int) -> Floats:
-    """The rms delay of `path` at each frequency, at the resolution that `taps` weights have."""
-    smoothing = np.ones(min(size // taps, size // 2) | 1)
-    timed, plain = (np.abs(np.fft.rfft(h, size)) ** 2 for h in (path * np.arange(len(path)), path))
-    return np.asarray(np.sqrt(np.convolve(timed, smoothing, "same") / (np.convolve(plain, smoothing, "same") + 1e-300)))
-
-
-def _choose_taps(bench: Workbench, candidates: list[int]) -> tuple[int, str]:
-    excerpt = bench.excerpt
-    usable = [n for n in candidates if 50 * n <= len(excerpt.x)] or candidates[:1]
-
-    def bound_db(taps: int) -> float:
-        left = rms(excerpt.noise - fir(bench.optimum(taps).weights, excerpt.filtered))
-        return min(20 * math.log10((rms(excerpt.noise) + 1e-300) / (left + 1e-300)), DEEP_ENOUGH_DB)
-
-    # Twice the taps learn half as quickly, so each doubling has to earn its place.
-    bounds = {n: bound_db(n) for n in usable}
-    taps = max(usable, key=lambda n: bounds[n] - NEAR_ENOUGH_DB * math.log2(n) - 3 * n / 512)
-    return taps, f"allows at least {bounds[taps]:.0f} dB; more would learn more slowly, gain too little, or not fit"
-
-
 def _has_offset(bench: Workbench) -> bool:
     reference, x = bench.scenario.reference, bench.excerpt.x
     if bench.scenario.converters:
         return True
     if isinstance(reference, StableNoise):
         return reference.location != 0
-    return len(x) > bench.scenario.sample_rate and abs(float(x.mean())) > 0.1 * rms(x)
+    return len(x) > bench.scenario.sample_rate and peak(columns(x).mean(axis=0)) > 0.1 * rms(x)
 
 
 def _shape_values(bench: Workbench, rule: Rule, settled: Settings) -> dict[str, tuple[float, str]]:

@@ -1,5 +1,6 @@
 """A design made ready to run."""
 
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,8 +15,11 @@ from fxhekm.designs.schema import Converters
 from fxhekm.plant.scenario import Scenario, load_scenario
 from fxhekm.setups.assembly import assemble
 from fxhekm.setups.defaults import Choice, choose
+from fxhekm.setups.estimates import lost_energy
 from fxhekm.setups.workbench import Workbench
 from fxhekm.support.errors import InputError, suggest
+
+log = logging.getLogger(__name__)
 
 ARITHMETICS = ("fixed", "float32", "float64")
 
@@ -26,6 +30,7 @@ class Setup:
 
     design: Design
     scenario: Scenario
+    seen: Scenario  # as the controller meets it: the same, unless it decimates
     settings: Settings
     controller: Controller
     choices: Mapping[str, Choice]  # the values that the design left open, by key
@@ -50,7 +55,8 @@ class Setup:
         """The same controller behind converters of this resolution."""
         converters = self.scenario.converters or Converters()
         converters = converters.model_copy(update={"adc_bits": adc_bits, "dac_bits": dac_bits})
-        return replace(self, scenario=replace(self.scenario, converters=converters))
+        scenario = replace(self.scenario, converters=converters)
+        return replace(self, scenario=scenario, seen=scenario if self.seen is self.scenario else self.seen)
 
 
 DesignLike = Setup | Design | str | os.PathLike[str]
@@ -65,11 +71,13 @@ def prepare(design: DesignLike) -> Setup:
     return prepare_on(Workbench(load_scenario(design), design.tables.controller), design)
 
 
-def prepare_on(bench: Workbench, design: Design) -> Setup:
+def prepare_on(bench: Workbench, design: Design, *, afresh: bool = False) -> Setup:
     """`prepare`, for a design that differs from the workbench's only in values that name no file."""
-    table = design.tables.controller
-    choices = choose(bench, table, design.tables.target.board)
+    table, target = design.tables.controller, design.tables.target
+    choices = choose(bench, table, target.description, named="board" in target.model_fields_set, afresh=afresh)
     values = table.settings.with_keys({key: choice.value for key, choice in choices.items()})
-    controller = assemble(bench, values)
-    levels = bench.optimum(controller.taps), bench.energies(controller.taps, values.whitening)
-    return Setup(design, bench.scenario, values, controller, choices, table.arithmetic, *levels)
+    controller, seen = assemble(bench, values), bench.under(values)
+    if table.secondary_estimate != "identify" and (lost := lost_energy(seen.scenario, len(seen.secondary))) > 0.02:
+        log.info("controller.secondary_taps cuts off %.1f %% of the secondary path's energy.", 100 * lost)
+    levels = seen.optimum(values.taps), seen.energies(values)
+    return Setup(design, bench.root.scenario, seen.scenario, values, controller, choices, table.arithmetic, *levels)

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from fxhekm.runs.feasibility import Feasibility, assess
 from fxhekm.runs.simulation import Simulation, simulate
 from fxhekm.setups.deadline import check_deadline, load_of
 from fxhekm.setups.defaults import Choice
+from fxhekm.setups.lengths import load_of_values
 from fxhekm.setups.preparation import DesignLike, Setup, prepare, prepare_on
 from fxhekm.setups.workbench import Workbench
 from fxhekm.tuning.judge import Judge
@@ -23,6 +24,9 @@ from fxhekm.tuning.search import Point, descend
 from fxhekm.tuning.space import Space
 
 log = logging.getLogger(__name__)
+
+RUNNERS_UP = 4  # tried in turn if the best is worse than the untuned design on the design's own run
+LUCK_DB = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,17 +82,18 @@ def tune(design: DesignLike, *, workers: int | None = None, progress: Callable[[
 
     A board that the design names bounds the search, and a design that is too slow for it is refused.
     """
-    setup = prepare(design)
-    bench = Workbench(setup.scenario, setup.design.tables.controller)
-    space, choices = Space(setup, bench), dict(setup.choices)
-    ordeals_db: dict[str, float] = {}
-    binding = "board" in setup.design.tables.target.model_fields_set
+    untuned = prepare(design)
+    bench = Workbench(untuned.scenario, untuned.design.tables.controller)
+    setup = prepare_on(bench, untuned.design, afresh=True)
+    target = setup.design.tables.target
+    space, binding = Space(setup, bench), "board" in target.model_fields_set
     if binding:
         leanest = space.moved(space.start, taps=0, secondary_taps=0, whitening_taps=0, delay_compensation=False)
-        check_deadline(_completed(setup, explain(setup, {}, *space.values(leanest))))
+        check_deadline(_completed(setup, bench, explain(setup, bench, space, leanest)))
+    choices, ordeals_db = setup.choices, dict[str, float]()
     if space.axes:
-        ordeals = ordeals_for(bench)
-        judge = Judge(setup, space, ordeals, binding, workers)
+        ordeals = ordeals_for(bench.under(setup.settings))
+        judge = Judge(setup, bench, space, ordeals, workers)
 
         def spent() -> float:
             if progress:
@@ -96,18 +101,31 @@ def tune(design: DesignLike, *, workers: int | None = None, progress: Callable[[
             return judge.spent()
 
         best = descend(_start(space, judge), space.sizes, space.moves, judge.costs, spent)
-        if best in judge.residuals:
-            choices = explain(setup, space.settings(best), *space.values(best))
-            ordeals_db = {ordeal.name: -db for ordeal, db in zip(ordeals, judge.residuals[best], strict=True)}
-    tuned = _completed(setup, choices)
+        bar = _steady_run(untuned)
+        for point in sorted(judge.totals, key=lambda point: (point != best, judge.totals[point]))[:RUNNERS_UP]:
+            found = explain(setup, bench, space, point)
+            if not bar.passed or _steady_run(_completed(setup, bench, found)).reduction_db > bar.reduction_db - LUCK_DB:
+                choices, outcomes = found, judge.outcomes[point]
+                break
+        else:
+            log.info("Nothing that the search found beats the defaults on the design's own run, so they stay.")
+            outcomes = [ordeal.run(core) for ordeal in ordeals if (core := judge.core_of(setup.settings))]
+        ordeals_db = {ordeal.name: outcome.reduction_db for ordeal, outcome in zip(ordeals, outcomes, strict=False)}
+    tuned = _completed(setup, bench, choices)
     if (load := check_deadline(tuned) if binding else load_of(tuned)) and load.fraction > 1:
         log.warning("The tuned design is too slow to build: %s. Name the board in [target] to tune within it.", load)
     return Tuning(choices, assess(tuned), simulate(tuned), ordeals_db)
 
 
-def _completed(setup: Setup, choices: Mapping[str, Choice]) -> Setup:
-    design = setup.design.with_values({f"controller.{key}": choice.value for key, choice in choices.items()})
-    return prepare_on(Workbench(setup.scenario, design.tables.controller), design)
+def _steady_run(setup: Setup) -> Simulation:
+    """The design's own run, in the core, with neither its variants nor tracking."""
+    scenario, controller = replace(setup.scenario, variants={}), replace(setup.controller, tracking=False)
+    arithmetic = "float32" if setup.arithmetic == "float64" else setup.arithmetic
+    return simulate(replace(setup, scenario=scenario, controller=controller, arithmetic=arithmetic))
+
+
+def _completed(setup: Setup, bench: Workbench, choices: Mapping[str, Choice]) -> Setup:
+    return prepare_on(bench, setup.design.with_values({f"controller.{key}": c.value for key, c in choices.items()}))
 
 
 def _start(space: Space, judge: Judge) -> Point:

@@ -1,21 +1,20 @@
 """Saying in a line why each tuned value is what it is."""
 
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
-
 from fxhekm.control.rules import RULES
-from fxhekm.control.settings import Settings
-from fxhekm.setups import defaults
+from fxhekm.control.settings import OFF_DB
 from fxhekm.setups.defaults import Choice
+from fxhekm.setups.estimates import lost_energy
 from fxhekm.setups.preparation import Setup
+from fxhekm.setups.step_size import equivalent_step
 from fxhekm.setups.workbench import Workbench
+from fxhekm.tuning.search import Point
+from fxhekm.tuning.space import Space
 
 
-def explain(setup: Setup, at: Mapping[str, Any], bench: Workbench, values: Settings) -> dict[str, Choice]:
-    """Each key that `setup` left open, with its tuned value. `at` holds the search's own settings."""
-    step, rule = defaults.equivalent_step(bench, values), RULES[values.algorithm]
+def explain(setup: Setup, bench: Workbench, space: Space, point: Point) -> dict[str, Choice]:
+    """Each key that `setup` left open, with its value at `point`."""
+    at, values = space.settings(point), space.values(point)
+    step, rule = equivalent_step(bench, values), RULES[values.algorithm]
     whitening, floor = len(values.whitening), -values.energy_floor_db
     reasons = {
         "taps": "tuned: more would learn more slowly, cost more time, or gain too little",
@@ -45,13 +44,17 @@ def explain(setup: Setup, at: Mapping[str, Any], bench: Workbench, values: Setti
         reasons["whitening"] = (
             flattens if whitening else "tuned: off, as it gains too little here or costs too much time"
         )
-    choices = {
-        key: Choice(values.value_of(key), reasons.get(key, choice.reason)) for key, choice in setup.choices.items()
-    }
-    full = setup.controller.secondary
-    if (kept := len(bench.secondary)) < len(full):
-        lost = float(np.sum(full[kept:] ** 2) / np.sum(full**2))
-        choices["secondary_taps"] = Choice(
-            kept, f"tuned: the rest holds {lost:.2%} of the path's energy, and costs time"
-        )
+    if "extra_effort_db" in at and values.effort_db > OFF_DB:
+        reasons["effort_db"] = "tuned: less would gain too little, or leave too little margin for a wrong path"
+    known = {**setup.choices, **space.consequences(values)}
+    choices = {key: Choice(values.value_of(key), reasons.get(key, choice.reason)) for key, choice in known.items()}
+    if "effort_shape" in choices and not values.effort_shape:
+        del choices["effort_shape"]
+    if "secondary_taps" in at:
+        choices.pop("secondary_taps", None)
+        if (kept := at["secondary_taps"]) < max(space.axes["secondary_taps"].rungs):
+            lost = lost_energy(bench.under(values).scenario, kept)
+            choices["secondary_taps"] = Choice(
+                kept, f"tuned: the rest holds {lost:.2%} of the path's energy, and costs time"
+            )
     return choices

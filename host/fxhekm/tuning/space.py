@@ -9,10 +9,13 @@ import numpy as np
 
 from fxhekm.control.controller import TRACKED_MEDIAN
 from fxhekm.control.rules import RULES
-from fxhekm.control.settings import Settings
+from fxhekm.control.settings import KEYS, OFF_DB, Settings
 from fxhekm.dsp.filters import energy_length
 from fxhekm.setups import defaults
+from fxhekm.setups.defaults import Choice
+from fxhekm.setups.lengths import load_of_values, tap_choices
 from fxhekm.setups.preparation import Setup
+from fxhekm.setups.step_size import equivalent_step, kernel_eta, rounded, step_values
 from fxhekm.setups.workbench import Workbench
 from fxhekm.tuning.search import Move, Point
 
@@ -23,6 +26,7 @@ KEPT_ENERGY = (0.98, 0.99, 0.997, 0.999, 0.9999)  # of the secondary path
 MOVES: Sequence[Mapping[str, int]] = (
     {"step": 1, "first_step": 1},
     {"energy_floor_db": 1, "step": 1, "first_step": 1},
+    {"extra_effort_db": 1},
     {"whitening_depth_db": 1},
     {"first_step": 1},
     {"whitening_taps": 1},
@@ -59,9 +63,7 @@ class Space:
         self._open = set(setup.choices)
         self._base = setup.settings
         self._rule = RULES[self._given.algorithm]
-        self._full = bench
-        self._bench = cache(bench.shortened)
-        self._whitening = cache(lambda taps, depth: defaults.fit_whitening(bench, taps, depth) if taps else ())
+        self._bench, self._board = bench, setup.design.tables.target.description
         self.values = cache(self._values)
         self.axes = {} if self._given.preset else self._axes()
         self.sizes = [len(axis.rungs) for axis in self.axes.values()]
@@ -81,39 +83,54 @@ class Space:
             for (name, axis), at in zip(self.axes.items(), point, strict=True)
         )
 
-    def _values(self, point: Point) -> tuple[Workbench, Settings]:
-        """The settings at a point, and the workbench that goes with it."""
-        at = self.settings(point)
-        values = self._base.with_keys({key: at[key] for key in at.keys() & {*self._open, "secondary_taps"}})
-        bench = self._bench(at.get("secondary_taps", len(self._full.secondary)))
+    def _values(self, point: Point) -> Settings:
+        """The settings at a point."""
+        at, bench = self.settings(point), self._bench
+        values = self._base.with_keys({key: at[key] for key in at.keys() & KEYS})
+        values = values.with_keys({key: choice.value for key, choice in self.consequences(values).items()})
+        if "extra_effort_db" in at and values.effort_db > OFF_DB:
+            values = replace(values, effort_db=round(min(values.effort_db + at["extra_effort_db"], 20), 1))
         if "whitening_depth_db" in at:
             taps = self._given.whitening_taps or min(at["whitening_taps"], values.taps // 2)
-            values = replace(values, whitening=self._whitening(taps if taps > 1 else 0, at["whitening_depth_db"]))
+            whitening = defaults.fit_whitening(bench, values, taps, at["whitening_depth_db"]) if taps > 1 else []
+            values = values.with_keys({"whitening": whitening})
         if "gate" in at:
-            values = values.with_rule_values({"zeta": defaults.rounded(at["gate"] * TRACKED_MEDIAN)})
+            values = values.with_rule_values({"zeta": rounded(at["gate"] * TRACKED_MEDIAN)})
         if "eta" in self._open and self._rule.name == "fxhekm":
-            values = values.with_rule_values({"eta": defaults.kernel_eta(values.rule_values)})
+            values = values.with_rule_values({"eta": kernel_eta(values.rule_values)})
         if "step" in at:
-            values = values.with_rule_values(defaults.step_values(bench, values, at["step"], self._open))
+            values = values.with_rule_values(step_values(bench, values, at["step"], self._open))
         if "first_step" in at:
-            step = at.get("step") or defaults.equivalent_step(bench, values)
-            values = replace(values, boost=defaults.rounded(float(np.clip(at["first_step"] / step, 1, 64)), 2))
-        return bench, values
+            step = at.get("step") or equivalent_step(bench, values)
+            values = replace(values, boost=rounded(float(np.clip(at["first_step"] / step, 1, 64)), 2))
+        return values
+
+    def consequences(self, values: Settings) -> dict[str, Choice]:
+        """The open values that are not searched for, but follow from those that are."""
+        choices = {"limiter": defaults.limiter_choice(self._bench, values)} if "limiter" in self._open else {}
+        if "effort_db" in self._open:
+            choices |= {"effort_shape": Choice([], "flat")} | defaults.effort_choices(self._bench, values)
+        return {key: choice for key, choice in choices.items() if key not in self._given.model_fields_set}
 
     def _axes(self) -> dict[str, Axis]:
-        base, bench, given = self._base, self._full, self._given
-        step, tracked = defaults.equivalent_step(bench, base), base.tracked
-        least = len(given.whitening or ()) or given.whitening_taps or 0
-        taps = [n for n in defaults.TAP_CHOICES if least < n <= max(base.taps, len(bench.excerpt.x) // 50)]
-        lengths = {len(bench.secondary), *(energy_length(bench.secondary, part) for part in KEPT_ENERGY)}
+        base, given = self._base, self._given
+        whole = self._bench.under(replace(base, secondary_taps=None))
+        step, tracked = equivalent_step(whole, base), base.tracked
+        least = replace(base, whitening=(1.0,) * (len(given.whitening or ()) or given.whitening_taps or 0))
+        taps = {base.taps, *tap_choices(whole, least)}
+        if load_of_values(whole, replace(base, taps=2 * base.taps), self._board) > 1:  # time is scarce
+            taps |= {
+                n for n in (3 * base.taps // 4, 5 * base.taps // 4, 3 * base.taps // 2) if min(taps) < n < max(taps)
+            }
+        lengths = {base.secondary_taps or 0, *(energy_length(whole.secondary, part) for part in KEPT_ENERGY)} - {0}
         ladders: dict[str, Sequence[Any]] = {
-            "taps": taps if "controller.initial_weights" not in bench.scenario.given else (),
+            "taps": sorted(taps) if "controller.initial_weights" not in whole.scenario.given else (),
             "energy_floor_db": (-40.0, -30.0, -20.0, -15.0, -10.0, -5.0, 0.0) if base.normalise or tracked else (),
             "delta_db": (-60.0, -45.0, -30.0, -20.0, -10.0) if base.normalise else (),
             "scale_floor_db": (-30.0, -18.0, -12.0, -6.0, 0.0, 6.0) if tracked else (),
             "boost_seconds": (0.3, 1.0, 3.0, 5.0, 10.0),
             "leak_seconds": (3.0, 10.0, 30.0, 300.0),
-            "delay_compensation": (False, True),
+            "delay_compensation": (False, True) if base.structure == "feedforward" else (),
         }
         axes = {
             key: Axis(rungs, base.value_of(key))
@@ -130,6 +147,10 @@ class Space:
             axes["whitening_depth_db"] = Axis((0, 5, 10, 15, 20, 27, 35, 45), defaults.WHITENING_DEPTH_DB)
             if given.whitening_taps is None:
                 axes["whitening_taps"] = Axis((0, 8, 16, 32, 64, 128), len(base.whitening))
-        if given.secondary_taps is None and len(lengths) > 1:
-            axes["secondary_taps"] = Axis(sorted(lengths), len(bench.secondary))
+        if "effort_db" in self._open and (whole.estimate_gain or whole.excerpt.x.ndim + whole.secondary.ndim > 2):
+            axes["extra_effort_db"] = Axis((-20, -15, -10, -6, -3, 0, 3, 6, 10, 15, 20), 0)
+        if given.secondary_taps is None and lengths - {len(whole.secondary)}:
+            axes["secondary_taps"] = Axis(
+                sorted({*lengths, len(whole.secondary)}), base.secondary_taps or len(whole.secondary)
+            )
         return axes

@@ -1,0 +1,121 @@
+"""The penalty on effort: how much of it a design needs at each frequency, and the noise that imposes it.
+
+A band runs away when Re(Ŝ* S) Φ + penalty < 0, with Φ the reference's spectrum, however weak the noise is there. So the
+penalty goes where the measurements disagree, and where there is so little to cancel that it costs nothing.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg, ndimage, signal
+
+from fxhekm.control.settings import OFF_DB, Settings
+from fxhekm.dsp.channels import columns, matrix, padded, plain
+from fxhekm.dsp.filters import correlate, fir
+from fxhekm.setups.signal_levels import Excerpt
+from fxhekm.support.arrays import Floats
+
+BANDS = 65  # of `effort_shape`, from 0 to half the rate
+DEPTH_DB = 60.0  # of that shape
+IDLE_SHARE = 0.02  # of the residual: what all the bands that are not worth cancelling could take off it
+IDLE_PENALTIES = (8.0, 4.0, 2.0, 1.0, 0.5)  # times x′: holds an inverted path that is this many times stronger
+IDLE_PRICE_DB = 0.03
+DEEPEST = 1e-4  # no residual is likely to be below this
+DOUBTFUL = 0.25  # the cosine of the phase error from which a band gets a penalty
+SEVERAL_DB = -40.0  # loudspeakers that are close together would otherwise fight each other
+FEEDBACK_DB = -20.0  # keeps the loop's gain down wherever there is little noise
+
+
+def effort_noise(excerpt: Excerpt, values: Settings) -> Floats:
+    """One period of a noise with the spectrum and the power that `values` ask for, longer than all the weights."""
+    if values.effort_db <= OFF_DB:
+        return np.zeros(0)
+    half = values.taps * matrix(excerpt.estimate).shape[2] * columns(excerpt.x).shape[1]
+    shape, lines = values.effort_shape or (0.0,), np.arange(half + 1)
+    sizes = 10 ** ((np.interp(lines / half, np.linspace(0, 1, len(shape)), shape) - max(shape)) / 20)
+    # Cubes modulo a prime scatter the phases as random numbers would, and are the same with every NumPy.
+    noise = np.fft.irfft(sizes * np.exp(2j * np.pi * (7919 * (lines**2 % 65521) * lines % 65521) / 65521), 2 * half + 1)
+    return np.asarray(noise * math.sqrt(10 ** (values.effort_db / 10) * _branch_power(excerpt) / np.mean(noise**2)))
+
+
+def with_effort(excerpt: Excerpt, noise: Floats) -> Floats:
+    """`excerpt.filtered`, with that noise in each filtered reference that it stands for."""
+    if not len(noise):
+        return excerpt.filtered
+    added = math.sqrt(_links(excerpt)) * np.resize(noise, len(excerpt.filtered))
+    return plain(columns(excerpt.filtered) + added[:, None])
+
+
+def needed_effort(excerpt: Excerpt, weights: Floats, others: Sequence[Floats], feedback: bool) -> tuple[float, Floats]:
+    """`effort_db` and `effort_shape`. `weights` are the best, and `others` further measurements of the path."""
+    penalty = _disagreement(excerpt, others)
+    if feedback or weights.ndim > 1 or excerpt.estimate.ndim > 1:
+        penalty += 10 ** ((FEEDBACK_DB if feedback else SEVERAL_DB) / 10) * _branch_power(excerpt)
+    elif len(excerpt.x) >= 8 * BANDS:
+        penalty += _idle_bands(excerpt, weights)
+    if not penalty.any():
+        return OFF_DB, np.zeros(0)
+    level = 10 * math.log10(np.trapezoid(penalty, dx=1 / (BANDS - 1)) / _branch_power(excerpt))
+    shape = np.round(_floored_db(penalty / penalty.max())) + 0.0
+    return min(round(level, 1), 20.0), shape if shape.any() else np.zeros(0)
+
+
+def _links(excerpt: Excerpt) -> int:
+    return excerpt.estimate.size // len(excerpt.estimate)
+
+
+def _branch_power(excerpt: Excerpt) -> float:
+    """Of one filtered reference of the weakest input that is alive."""
+    powers = np.square(columns(excerpt.filtered)).mean(axis=0)
+    return float(powers[powers >= 1e-3 * powers.max()].min()) / _links(excerpt)
+
+
+def _spectrum(samples: Floats) -> Floats:
+    """Its mean over the bands is the power. Of several channels, the largest."""
+    size = 2 * (BANDS - 1)
+    long = padded(samples[: 2**18], 0, max(size - len(samples), 0))
+    power = signal.welch(long, window="blackmanharris", nperseg=size, detrend=False, return_onesided=False, axis=0)[1]
+    return np.asarray(columns(power)[:BANDS].max(axis=1))
+
+
+def _disagreement(excerpt: Excerpt, others: Sequence[Floats]) -> Floats:
+    penalty = np.zeros(BANDS)
+    for path in others:
+        stride = 2 * math.ceil(max(len(path), len(excerpt.estimate)) / (BANDS - 1))
+        true, believed = (np.fft.rfft(matrix(h), 2 * (BANDS - 1) * stride, axis=0) for h in (path, excerpt.estimate))
+        loop = believed.conj().swapaxes(1, 2) @ true
+        least = np.linalg.eigvalsh(loop + loop.conj().swapaxes(1, 2))[:, 0] / 2
+        doubt = DOUBTFUL * np.linalg.svd(loop, compute_uv=False)[:, -1] - least
+        worst = ndimage.maximum_filter1d(np.maximum(doubt, 0), 2 * stride + 1)[::stride]
+        penalty = np.maximum(penalty, 2 * worst * _spectrum(excerpt.x) / matrix(path).shape[1])
+    return penalty
+
+
+def _idle_bands(excerpt: Excerpt, weights: Floats) -> Floats:
+    """The largest penalty, on the bands with nothing to gain, that costs next to nothing."""
+    residual = excerpt.noise - fir(weights, excerpt.filtered)
+    before, left = _spectrum(excerpt.noise), np.mean(residual**2) + DEEPEST * np.mean(excerpt.noise**2)
+    gains = np.maximum(before - _spectrum(residual), 0) / BANDS
+    order, idle = np.argsort(gains), np.zeros(BANDS, bool)
+    idle[order] = np.cumsum(gains[order]) < IDLE_SHARE * left
+    taps = len(weights)
+    auto = correlate(excerpt.filtered, excerpt.filtered, taps) / len(residual)
+    auto[0] *= 1 + excerpt.reachable
+    cross = linalg.matmul_toeplitz(auto, weights)
+    # A filter of finite length cannot fall silent right beside a band that it has to cancel.
+    for guard in (1, 2, 4, 8):
+        penalty = _spectrum(excerpt.filtered) * ndimage.minimum_filter1d(idle, 2 * guard + 1, mode="mirror")
+        if not penalty.any():
+            break
+        smooth = np.interp(np.linspace(0, 1, 4 * taps + 1), np.linspace(0, 1, BANDS), _floored_db(penalty))
+        added = np.fft.irfft(10 ** (smooth / 10))[:taps]
+        for factor in IDLE_PENALTIES[: 3 if guard < 8 else None]:
+            moved = linalg.solve_toeplitz(auto + factor * added, cross) - weights
+            if 10 * math.log10(1 + abs(moved @ linalg.matmul_toeplitz(auto, moved)) / left) < IDLE_PRICE_DB:
+                return np.asarray(factor * penalty)
+    return np.zeros(BANDS)
+
+
+def _floored_db(penalty: Floats) -> Floats:
+    return np.asarray(10 * np.log10(np.maximum(penalty, penalty.max() * 10 ** (-DEPTH_DB / 10))))
