@@ -88,7 +88,7 @@ typedef struct {
 /* Counts since init(). They wrap. */
 typedef struct {
     uint32_t gated;       /* samples whose error the gate rejected */
-    uint32_t limited;     /* outputs held at the limit */
+    uint32_t limited;     /* outputs clipped or turned down */
     uint32_t saturations; /* internal values that saturated */
     uint32_t trips;       /* times the supervisor muted the output */
 } fxhekm_counters;

@@ -27,6 +27,7 @@ typedef struct {
     FXHEKM_WORD clipped; /* this sample's output before the clip, or 0 */
     int32_t cut;         /* log: how far the output is turned down */
     int32_t rest;        /* ticks since it was last turned down */
+    int32_t calm;        /* ticks since it last reached half the limit */
 } FXHEKM_T(limiter);
 
 /* The two filters of the supervisor, summed a piece at a time for one instant. */
