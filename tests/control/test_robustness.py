@@ -85,15 +85,17 @@ def test_neutralisation_cures_a_plant_that_howls(arithmetic):
     deaf = {"plant__feedback": FEEDBACK, "controller__feedback_estimate": "none"}
     assert run(arithmetic, **deaf).reduction_db < 3
     warm = deaf | {"controller__initial_weights": "wiener"}
-    assert run(arithmetic, **warm, controller__supervisor=False).reduction_db < -10
+    assert run(arithmetic, **warm, controller__supervisor=False, controller__limiter="clip").reduction_db < -10
     assert run(arithmetic, **warm).reduction_db > -1  # the supervisor ends the howl, but cannot cancel
     assert run(arithmetic, plant__feedback=FEEDBACK).reduction_db > run(arithmetic).reduction_db - 2
 
 
 @both
-def test_the_limiter_holds_the_output_and_does_not_wind_up(arithmetic):
+@pytest.mark.parametrize(("limiter", "compensation"), [("clip", True), ("power", True), ("power", False)])
+def test_the_limiter_holds_the_output_and_does_not_wind_up(arithmetic, limiter, compensation):
+    stages = {"controller__limiter": limiter, "controller__delay_compensation": compensation}
     surge = [{"at_seconds": 3.0, "noise_gain": 8.0}, {"at_seconds": 6.0, "noise_gain": 1 / 8}]
-    result = run(arithmetic, noise__seconds=7, plant__changes=surge, controller__output_limit=0.5)
+    result = run(arithmetic, noise__seconds=7, plant__changes=surge, controller__output_limit=0.5, **stages)
     assert np.abs(result.signals.y).max() <= 0.5
     assert result.counters["limited"] > RATE
     assert np.linalg.norm(result.signals.w) < 1.5 * np.linalg.norm(run().signals.w)

@@ -95,7 +95,8 @@ _WHITENING_PATH = const(129)
 _CUT = const(133)
 _CLIPPED = const(134)
 _WITHHELD = const(136)
-_ARRAYS = const(137)
+_CALM = const(137)
+_ARRAYS = const(138)
 
 _KNOWN_PARAMS = const(41)
 _FIRST_PARAMS = const(39)  # those of the first release
@@ -154,6 +155,10 @@ class Controller:
             y = limit if y > 0 else 0 - limit
             s[_LIMITED] += 1
             s[_HOLD] = s[_LIMIT_HOLD]
+        elif s[_CUT] != 0 and y != 0:
+            s[_LIMITED] += 1
+            if 2 * y > limit or 2 * y + limit < 0:
+                s[_CALM] = 0
         s[_Y] = y
         return y
 

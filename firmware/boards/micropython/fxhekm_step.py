@@ -47,6 +47,7 @@ _CUT = const(133)
 _CLIPPED = const(134)  # the size of this sample's output before the clip, or 0
 _REST = const(135)
 _WITHHELD = const(136)
+_CALM = const(137)
 
 _ONE = const(65536)  # a factor of two
 _LOW = const((1 << 20) - 1)
@@ -222,6 +223,7 @@ def attack(memory):
     s[_CUT] = cut if cut < _MOST_CUT else _MOST_CUT
     s[_CLIPPED] = 0
     s[_REST] = 0
+    s[_CALM] = 0
 
 
 @micropython.viper
@@ -229,5 +231,6 @@ def release(memory):
     """Once a tick, let it come up again."""
     s = ptr32(memory)
     s[_REST] += 1 - ((s[_REST] + 1) >> 12)  # up to 4095
-    cut = s[_CUT] - ((s[_REST] * s[_LIMITER_RELEASE]) >> 8)
+    s[_CALM] += 1 - (s[_CALM] >> 6)  # up to 64
+    cut = s[_CUT] - (128 * s[_LIMITER_RELEASE] if s[_CALM] >> 6 else (s[_REST] * s[_LIMITER_RELEASE]) >> 8)
     s[_CUT] = cut if cut > 0 else 0

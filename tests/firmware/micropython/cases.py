@@ -98,6 +98,9 @@ def widest_cases(samples=60):
             for name, x in signals.items():
                 x, e = np.resize(np.int16(x), samples), np.repeat(np.int16([-32768, 32767]), samples // 2)
                 cases.append(Case(f"{name} input, shift {shift}, weights {weight}, taps {taps}", data, x, e))
+    burst = np.int16(np.r_[np.full(8, 9000), np.full(300, 10)])
+    data = _one_tap(100, 8, output_limit=3000, limiter_attack=ONE, limiter_release=100, trip_ticks=0, log_gate=-ONE)
+    cases.append(Case("calm after a burst", data, burst, np.zeros_like(burst)))
     # A howl teaches the supervisor that its prediction is 16 times too low, and then that prediction overflows.
     x, e = np.repeat(np.int16([100, 32767]), samples), np.full(2 * samples, -10000, np.int16)
     return [*cases, Case("the largest excess", _one_tap(100, 8, smoothing_shift=0), x, e)]
