@@ -14,7 +14,6 @@ from fxhekm.runs.feasibility import Feasibility, assess
 from fxhekm.runs.simulation import Simulation, simulate
 from fxhekm.setups.deadline import check_deadline, load_of
 from fxhekm.setups.defaults import Choice
-from fxhekm.setups.lengths import load_of_values
 from fxhekm.setups.preparation import DesignLike, Setup, prepare, prepare_on
 from fxhekm.setups.workbench import Workbench
 from fxhekm.tuning.judge import Judge
