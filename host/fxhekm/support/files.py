@@ -38,10 +38,13 @@ def write_file(path: Path, content: str | bytes) -> None:
         scratch.write_bytes(_encoded(content))
 
 
-def write_generated(folder: Path, contents: Mapping[str, str | bytes], *, force: bool = False) -> list[Path]:
+def write_generated(
+    folder: Path, contents: Mapping[str, str | bytes], *, force: bool = False, tidy: str | None = None
+) -> list[Path]:
     """Write files that a user may later edit, by relative name, and remember their digests.
 
     Unless `force` is set, nothing is written if any of them exists and is not what an earlier call left there.
+    Under the subfolder `tidy`, what an earlier call wrote and this one does not is removed, unless it was edited.
     """
     recorded = _read_manifest(folder)
     wanted = {name: _encoded(content) for name, content in contents.items()}
@@ -53,6 +56,8 @@ def write_generated(folder: Path, contents: Mapping[str, str | bytes], *, force:
         for name in stale:
             write_file(folder / name, wanted[name])
             present[name] = stale[name]
+        if tidy:
+            _remove_left_over(folder, tidy, {name: digest for name, digest in recorded.items() if name not in wanted})
     finally:
         manifest = {"format": MANIFEST_FORMAT, "sha256": recorded | present}
         write_file(folder / MANIFEST, json.dumps(manifest, indent=1, sort_keys=True) + "\n")
@@ -68,6 +73,15 @@ def check_unedited(folder: Path, names: Iterable[str]) -> None:
             f"{', '.join(edited)} in {folder} would be overwritten, but fxhekm did not write what is there now. "
             "Choose another place, or pass --force to discard the edits."
         )
+
+
+def _remove_left_over(folder: Path, subfolder: str, recorded: Mapping[str, str]) -> None:
+    # The names come from the disk, not the manifest, which could hold any path.
+    found = (path.relative_to(folder).as_posix() for path in (folder / subfolder).rglob("*"))
+    for name, digest in _digests(folder, [name for name in found if name in recorded]).items():
+        if digest == recorded[name]:
+            with suppress(OSError):
+                (folder / name).unlink()
 
 
 def _digests(folder: Path, names: Iterable[str]) -> dict[str, str]:
