@@ -16,7 +16,7 @@ from fxhekm.designs.schema import PATHS, SIGNALS
 from fxhekm.designs.values import is_several
 from fxhekm.readers import resolve_path
 from fxhekm.support.errors import InputError
-from fxhekm.support.files import check_unedited, write_generated
+from fxhekm.support.files import check_unedited, check_writable, write_generated
 
 SOURCE_KEYS = (*PATHS, *SIGNALS, "file", *(key.split(".")[1] for key in KEYWORDS))
 NUMBERS_PER_LINE = 8
@@ -30,8 +30,9 @@ def save_design(design: Design, path: Path, comments: Mapping[str, str] | None =
 
 def check_destination(design: Design, path: Path, *, force: bool = False) -> None:
     """A file may be replaced if fxhekm wrote it, or if it is the design's own, all of which is kept."""
-    if path.is_dir():
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
+    check_writable(path)
     with suppress(InputError):
         force = force or (path.is_file() and load_design(path).text == design.text)
     if not force:

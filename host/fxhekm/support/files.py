@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import secrets
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -62,6 +63,18 @@ def write_generated(
         manifest = {"format": MANIFEST_FORMAT, "sha256": recorded | present}
         write_file(folder / MANIFEST, json.dumps(manifest, indent=1, sort_keys=True) + "\n")
     return [folder / name for name in wanted]
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a file that could not be written, before long work is spent on its contents. Nothing is left behind."""
+    try:
+        target = Path(os.path.realpath(path))
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write {path}: it is not an ordinary file. Give a file name.")
+        with tempfile.TemporaryFile(dir=next(folder for folder in target.parents if folder.exists())):
+            pass
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. Choose another place.") from error
 
 
 def check_unedited(folder: Path, names: Iterable[str]) -> None:
