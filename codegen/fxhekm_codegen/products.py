@@ -38,7 +38,8 @@ def generate(
             'starting from board = "library".',
             board.name,
         )
-    return write_generated(_folder(out), files, force=force)
+    # Arduino compiles all that is in src, even what another version or another layout left there.
+    return write_generated(_folder(out), files, force=force, tidy="src" if layout or board.layout else None)
 
 
 def build(

@@ -62,6 +62,16 @@ def test_the_command_writes_either_layout_and_keeps_edits(cli, design_file, setu
     assert sketches[0].read_text() == "// mine"
 
 
+def test_sources_of_an_earlier_project_go_unless_they_were_edited(setup, tmp_path):
+    fxhekm_codegen.generate(setup.design.with_values({"target.board": "pico"}), tmp_path)
+    mine = {tmp_path / "src/app/run.c", tmp_path / "src/mine.c"}
+    for path in mine:
+        path.write_text("// mine")
+    written = fxhekm_codegen.generate(setup, tmp_path, layout="arduino")
+    assert {path for path in tmp_path.glob("src/**/*") if path.is_file()} - set(written) == mine
+    assert (tmp_path / "platformio.ini").exists()
+
+
 def test_a_design_for_one_of_our_boards_is_warned_of(setup, tmp_path, caplog):
     fxhekm_codegen.generate(setup.design.with_values({"target.board": "pico"}), tmp_path, layout="cmake")
     assert "The design is for pico" in caplog.text
