@@ -34,7 +34,9 @@ def test_integer_wav_from_the_standard_library(width, tmp_path, read):
 AUDIO = [("WAV", "FLOAT"), ("WAV", "DOUBLE"), ("WAVEX", "PCM_24"), ("RF64", "PCM_16"), ("AIFF", "PCM_16")]
 
 
-@pytest.mark.parametrize(("kind", "subtype"), [*AUDIO, ("FLAC", "PCM_16"), ("OGG", "VORBIS")])
+@pytest.mark.parametrize(
+    ("kind", "subtype"), [*AUDIO, *((kind, "PCM_16") for kind in ("FLAC", "W64", "AU")), ("OGG", "VORBIS")]
+)
 def test_audio_whole_and_truncated(kind, subtype, tmp_path, read, refusal):
     tone = 0.5 * np.sin(np.arange(40000) * 0.1)
     path = tmp_path / "misnamed.dat"
@@ -235,4 +237,26 @@ def test_other_files_are_named_for_what_they_are(tmp_path, save, refusal):
     assert "folder" in refusal(tmp_path)
     assert ".xls" in refusal(save(b"\xd0\xcf\x11\xe0" + bytes(100), "a.xls"))
     assert "git lfs pull" in refusal(save("version https://git-lfs.github.com/spec/v1\nsize 12\n", "a.wav"))
-    assert "misnamed" in refusal(save("<html>404</html>", "a.wav"))
+    assert "web page" in refusal(save("<html>404</html>", "a.wav"))
+    assert "misnamed" in refusal(save("404: Not Found", "a.wav"))
+    for content, name, words in [
+        (b"\0\0\0 ftypM4A " + bytes(99), "a.m4a", "ffmpeg"),
+        (b"\x0f\x0f:WFM#003" + bytes(99), "a.wfm", "Tektronix"),
+        (b"AG10\x10\x20\0\0" + bytes(99), "a.bin", "Keysight"),
+        (bytes(range(1, 200)), "a.raw", "raw samples"),
+        (b"TDSh" + bytes(99), "a.tdms_index", ".tdms file beside"),
+        (b"20 6.5 10\n40 7 20\n", "a.zma", "impedance"),
+        (b"radix=2;\ncoefdata=\n101,\n011;\n", "a.coe", "decimal"),
+        (b"format = 1\n[plant]\nprimary = [1, 2]\n", "a.txt", "fxhekm simulate"),
+    ]:
+        message = refusal(save(content, name))
+        assert words in message and "damaged" not in message
+
+
+@pytest.mark.parametrize("kind", sorted(set(soundfile.available_formats()) - {"RAW", "SD2", "MAT4", "MAT5"}))
+def test_every_format_of_libsndfile(kind, tmp_path, read):
+    path = tmp_path / "sound"
+    soundfile.write(path, 0.5 * np.sin(np.arange(4000) * 0.1), 8000, format=kind)
+    stored, (expected, rate) = read(path), soundfile.read(path)
+    np.testing.assert_allclose(stored.samples, expected, atol=1e-6)
+    assert stored.sample_rate == rate

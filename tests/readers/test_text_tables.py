@@ -232,7 +232,7 @@ def test_a_damaged_cell_is_refused_by_its_line(row, cell, line, taps, save, refu
         ("0.5,,0.25,0.1\n", "value 2"),
         ("0.5\n0.25\n0.1,0.3\n0.2\n0.1\n0.4\n0.2\n0.3\n0.1\n", "line 3"),
         ("48000\n" + "0.5\n-0.25\n" * 8, "sample rate"),
-        ("Numerator:\n0.5\n0.25\nDenominator:\n1\n-0.5\n", "line 4"),
+        ("Left:\n0.5\n0.25\nRight:\n1\n-0.5\n", "line 4: 'Right:' is not a number. If another channel"),
         ("t,level (dB)\n0,-3.5\n0.001,-6\n0.002,-9\n", "dB"),
         ("Sample values on dB scale.\n-3.5\n-6\n", "dB"),
         ("# original sample rate 48000\n# sample rate 8000\n0.5\n0.25\n", "several sample rates"),
@@ -249,7 +249,7 @@ def test_a_damaged_cell_is_refused_by_its_line(row, cell, line, taps, save, refu
         ("real,imag\n1.0,0.0\n0.5,-0.5\n", "spectrum"),
         ("0.500000\n-0.250000\n" * 8 + "0.1", "truncated: line 17"),
         ("5.1E-7\n-2.25E-7\n" * 8 + "1.5", "truncated: line 17"),
-        ("0.5\n0.25\n\0\0\0\0", "damaged"),
+        ("0.5\n0.25\n\0\0\0\0", "not plain text"),
     ],
 )
 def test_refusals_name_the_cause(text, cause, save, refusal):
@@ -329,11 +329,9 @@ def test_a_gap_or_a_count_in_a_lone_column_is_reported(taps, save, read):
     "frequencies",
     [np.geomspace(20, 20000, 60), np.geomspace(0.02, 20, 60), np.arange(1, 400) * 0.366211, np.arange(300.0) + 20],
 )
-@pytest.mark.parametrize(
-    "head", ["", "* Measured by REW\n* Freq(Hz) SPL(dB) Phase(degrees)\n", "Frequency Level Angle\n"]
-)
-def test_a_spectrum_is_refused(head, frequencies, save, refusal):
-    rows = "".join(f"{f:.6f} {70 + np.sin(f):.3f} {90 * np.cos(f):.2f}\n" for f in frequencies)
+@pytest.mark.parametrize("head", ["", "* Measured by REW\n* Freq(Hz) SPL(dB)\n", "Frequency Level\n"])
+def test_a_spectrum_without_phase_is_refused(head, frequencies, save, refusal):
+    rows = "".join(f"{f:.6f} {70 + np.sin(f):.3f}\n" for f in frequencies)
     assert "spectrum" in refusal(save(head + rows, "spl.txt"))
 
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fxhekm.readers.measurement import Measurement, Source
+from fxhekm.readers.measurement import Measurement, Source, unscaled_warning
+from fxhekm.readers.named_arrays import Variable
 from fxhekm.readers.pole_zero import impulse_response
 from fxhekm.readers.tables.remarks import with_remarks
-from fxhekm.readers.variables import Variable, read_variables
+from fxhekm.readers.variables import read_variables
 from fxhekm.support.arrays import Floats
 from fxhekm.support.errors import InputError
 
@@ -133,7 +134,4 @@ def _with_fraction_length(stored: Measurement, bits: int, text: str) -> Measurem
     """A fixed-point filter's header has a remark such as "Numerator : s16,15 -> [-1 1)". Others say nothing."""
     if stated := re.search(rf"Numerator\s*:\s*s{bits},(\d\d?)\b", text):
         return replace(stored, gain=2.0 ** -int(stated[1]))
-    return stored.with_warnings(
-        f"it holds {bits}-bit integers and states no fraction length, so they are used as they are. "
-        f"For Q{bits - 1}, set `gain = {2.0 ** (1 - bits)}`."
-    )
+    return stored.with_warnings(unscaled_warning(bits))

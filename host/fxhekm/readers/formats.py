@@ -12,25 +12,35 @@ from typing import Any
 
 import numpy as np
 
-from fxhekm.readers import arta, audio, c_array, matlab, numpy_files, octave, rew
-from fxhekm.readers.measurement import Measurement, Reader, Source, choose_channel, parsing, spectrum_error
+from fxhekm.readers import (
+    arta,
+    audacity,
+    audio,
+    c_array,
+    code_composer,
+    fcf,
+    lvm,
+    matlab,
+    numpy_files,
+    octave,
+    rew,
+    tdms,
+    uff,
+)
+from fxhekm.readers.measurement import Measurement, Reader, Source, choose_channel, parsing
+from fxhekm.readers.scopes import open_scope
 from fxhekm.readers.tables.delimited import open_delimited
 from fxhekm.readers.tables.headings import unit_named
 from fxhekm.readers.tables.time_axis import SLOWEST_LIKELY_RATE
-from fxhekm.readers.text import decode_file, file_size, unreadable
+from fxhekm.readers.text import decode_file, file_size, is_binary, unreadable
+from fxhekm.readers.unread import refuse_known
 from fxhekm.support import limits
 from fxhekm.support.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-_BINARY_SUFFIXES = {".wav", ".flac", ".ogg", ".aif", ".aiff", ".npy", ".npz", ".xlsx", ".pir"}
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "this is an old (.xls) or password-protected workbook. Save it as plain .xlsx or CSV.",
-    b"\xac\xed\x00\x05": "this is a Java project file, such as REW's .mdat. Export the impulse response as text.",
-    b"version https://git-lfs": "this is a Git LFS pointer, not the data. Run `git lfs pull`.",
-    b"\x1f\x8b": "this is a gzip archive. Unpack it first.",
-    b"\x80\x04\x95": "this is a Python pickle, which can run code and is never loaded. Save a plain .npy array.",
-}
+_BINARY_SUFFIXES = {".wav", ".flac", ".ogg", ".aif", ".aiff", ".npy", ".npz", ".xlsx", ".pir", ".tdms", ".sofa", ".ita"}
+_DESIGN = re.compile(r"^\[(?:plant|noise|controller)[].]", re.MULTILINE)
 
 
 def read_measurement(source: Source | str | Path) -> Measurement:
@@ -134,29 +144,34 @@ def _open(source: Source, needed: Callable[[float], int] | None) -> Reader:
         raise InputError("the file is empty. Export the measurement again.")
     limits.check_limit(size, limits.MAX_FILE_BYTES, "bytes")
     with source.file.open("rb") as stream:
-        head = stream.read(128)
-    for signature, cause in _UNREAD.items():
-        if head.startswith(signature):
-            raise InputError(cause)
-    binary = b"\0" in head  # a title may begin with "FORM" or "MATLAB" too
-    if head.startswith(audio.SIGNATURES) and binary:
-        _refuse_names(source, "an audio file", "variable", "numerator")
-        return partial(audio.read_audio, needed=needed)
-    if head.startswith(arta.SIGNATURE):
-        _refuse_names(source, "an ARTA file", "variable", "numerator")
-        return arta.read_pir
+        head = stream.read(4096)
+    nul = b"\0" in head[:128]  # a title may begin with "FORM" or "MATLAB" too
+    if re.match(rb"MATLAB \d\.\d MAT-file|" + matlab.HDF5_SIGNATURE, head):
+        return matlab.read_mat
     if head.startswith(numpy_files.SIGNATURE):
         return numpy_files.read_npy
-    if head.startswith(b"PK") and binary:
+    for found, reader, kind in (
+        (head.startswith(arta.SIGNATURE), arta.read_pir, "an ARTA file"),
+        (head.startswith(tdms.SIGNATURE) and nul, tdms.read_tdms, "a TDMS file"),
+        (uff.is_uff(head), uff.read_uff, "a universal file"),
+    ):
+        if found:
+            _refuse_names(source, kind, "numerator", *["variable"] * (reader is arta.read_pir))
+            return reader
+    signed = (head.startswith(audio.SIGNATURES) and nul and head[8:12] != b"AVI ") or head.startswith(
+        audio.TEXT_SIGNATURES
+    )
+    if not signed:
+        refuse_known(head, suffix, is_binary(head))
+    if head.startswith(b"PK") and nul:
         return _open_archive(source)
-    if re.match(rb"MATLAB \d\.\d MAT-file|" + matlab.HDF5_SIGNATURE, head) or (suffix == ".mat" and binary):
+    if suffix == ".mat" and nul and not signed:
         return matlab.read_mat
+    if signed or (is_binary(head) and audio.is_audio(source.file, head)):
+        _refuse_names(source, "an audio file", "variable", "numerator")
+        return partial(audio.read_audio, needed=needed)
     if suffix in _BINARY_SUFFIXES:
-        raise InputError(
-            f"it does not begin as a {suffix} file does: it is truncated, damaged or misnamed. Save it again."
-        )
-    if suffix in (".frd", ".zma"):
-        raise spectrum_error(f"a {suffix} file lists frequencies")
+        raise InputError(f"it does not begin as a {suffix} file does: it is truncated or misnamed. Save it again.")
     return _open_text(source)
 
 
@@ -175,6 +190,11 @@ def _open_archive(source: Source) -> Reader:
 
 def _open_text(source: Source) -> Reader:
     text = decode_file(source.file, source.encoding)
+    if _DESIGN.search(text[:65536]):
+        raise InputError("this is a design file, not a measurement. Run `fxhekm simulate` on it.")
+    if instrument := _open_instrument(text, source):
+        _refuse_names(source, "this format", "numerator")
+        return instrument
     if c_array.is_c_source(text):
         return partial(c_array.read_c_source, text)
     if octave.is_octave(text):
@@ -185,6 +205,20 @@ def _open_text(source: Source) -> Reader:
     return open_delimited(text, source)
 
 
+def _open_instrument(text: str, source: Source) -> Reader | None:
+    """A reader for a format that is known by its header, so that nothing need be guessed."""
+    for knows, read in (
+        (fcf.is_fcf, fcf.read_fcf),
+        (code_composer.is_dump, code_composer.read_dump),
+        (audacity.is_audacity, audacity.read_audacity),
+    ):
+        if knows(text):
+            return partial(read, text)
+    if source.time_column is not None:
+        return None  # the user has said how the table is laid out
+    return lvm.open_lvm(text) if lvm.is_lvm(text) else open_scope(text)
+
+
 def _refuse_names(source: Source, kind: str, *options: str) -> None:
     for option in options:
         if getattr(source, option) is not None:
@@ -193,6 +227,8 @@ def _refuse_names(source: Source, kind: str, *options: str) -> None:
 
 def _with_options(stored: Measurement, source: Source) -> Measurement:
     choose_channel(source.channel, stored.channels, stored.channel_names)
+    if stored.format != "SOFA":
+        _refuse_names(source, "a file that is not SOFA", "position")
     if (
         source.sample_rate
         and stored.sample_rate

@@ -1,5 +1,6 @@
 """What the user asks for, and what a reader gives back."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, replace
@@ -29,6 +30,7 @@ class Source:
     decimal: str | None = None  # "." or ","
     encoding: str | None = None
     gain: float | None = None  # multiplies the stored values; overrides the file's
+    position: Any = None  # in a SOFA file: a measurement's number, or [azimuth, elevation] and perhaps a distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,7 @@ class Measurement:
     warnings: tuple[str, ...] = ()  # what was assumed, and may be wrong
     channel_names: tuple[str, ...] = ()  # of all the channels, where the file names them
     inputs: int = 1  # the channels are a matrix of paths, row by row, with this many columns
+    from_spectrum: bool = False  # the file holds a frequency response
 
     @property
     def peak_index(self) -> int:
@@ -68,17 +71,33 @@ class Measurement:
 Reader = Callable[[Source], Measurement]  # an opened file, from which one channel after another is taken
 
 
-def choose_channel(asked: int | str | None, count: int, names: Sequence[str] = ()) -> tuple[int, tuple[str, ...]]:
+def choose_channel(
+    asked: int | str | None, count: int, names: Sequence[str] = (), default: int = 0
+) -> tuple[int, tuple[str, ...]]:
     """The channel to read, and the warning that is due if the choice was ours."""
     if isinstance(asked, str):
         return _named_channel(asked, names), ()
     if asked is None:
-        first = f"channel 0 ('{names[0]}')" if names and names[0] else "channel 0"
-        return 0, (f"it has {count} channels, and {first} was read. Set `channel` to choose.",) if count > 1 else ()
+        name = f" ('{names[default]}')" if names and names[default] else ""
+        doubt = f"it has {count} channels, and channel {default}{name} was read. Set `channel` to choose."
+        return default, (doubt,) * (count > 1)
     if not 0 <= asked < count:
         held = "only channel 0" if count == 1 else f"channels 0 to {count - 1}"
         raise InputError(f"there is no channel {asked}: it has {held}. Channels count from 0.")
     return asked, ()
+
+
+def one_of(
+    names: Sequence[str], read: Callable[[int], Measurement], source: Source, kind: str = "", default: int = 0
+) -> Measurement:
+    """Read the channel that `channel` or `variable` asks for, from a file of this `kind` with these channels."""
+    asked = source.channel if source.variable is None else source.variable
+    index, warnings = choose_channel(asked, len(names), names, default)
+    stored = read(index)
+    stored = replace(stored, format=kind or stored.format, channels=len(names), channel_names=tuple(names) * any(names))
+    return stored.with_warnings(*warnings).with_notes(
+        *[f"The channel is '{names[index]}'."] * bool(names[index] and kind)
+    )
 
 
 def _named_channel(asked: str, names: Sequence[str]) -> int:
@@ -96,20 +115,38 @@ def _named_channel(asked: str, names: Sequence[str]) -> int:
 
 
 def spectrum_error(evidence: str) -> InputError:
-    """The refusal of a frequency response."""
+    """The refusal of a spectrum that gives no impulse response."""
     return InputError(
         f"this is a spectrum, not an impulse response or a recording: {evidence}. "
-        "Export the impulse response instead (in REW: File > Export > Impulse response as text)."
+        "Export the impulse response instead (in REW: File > Export > Impulse response as text), or the frequency "
+        "response with its phase."
+    )
+
+
+def check_linear(name: str, unit: str) -> None:
+    """Refuse a signal whose unit is the decibel."""
+    if re.match(r"\W*db", unit, re.IGNORECASE):
+        raise InputError(f"'{name}' holds levels in decibels ({unit}), which have no signs. Export linear values.")
+
+
+def unscaled_warning(bits: int) -> str:
+    """For integers that may stand for fractions."""
+    return (
+        f"it holds {bits}-bit integers and states no fraction length, so they are used as they are. "
+        f"For Q{bits - 1}, set `gain = {2.0 ** (1 - bits)}`."
     )
 
 
 @contextmanager
 def parsing(kind: str) -> Iterator[None]:
-    """Report whatever another library's parser raises as a damaged file: none of them lists its exceptions."""
+    """Report whatever another library's parser raises as a refusal: none of them lists its exceptions."""
     try:
         yield
     except (InputError, MemoryError):
         raise
     except Exception as error:
         cause = getattr(error, "error_string", None) or str(error) or type(error).__name__
-        raise InputError(f"this {kind} is truncated or damaged ({cause[:200]}). Save or copy it again.") from error
+        raise InputError(
+            f"this {kind} cannot be decoded ({cause[:200]}). If it was truncated or corrupted, copy it again. If its "
+            "own program opens it, export it from there as WAV or CSV."
+        ) from error

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from fxhekm.readers.measurement import Measurement, Source, parsing
-from fxhekm.readers.variables import Variable, read_variables
+from fxhekm.readers.named_arrays import Variable
+from fxhekm.readers.variables import read_variables
 from fxhekm.support.arrays import Samples
 from fxhekm.support.errors import InputError
 from fxhekm.support.limits import MAX_FILE_BYTES, MAX_SAMPLES, MAX_VARIABLES, check_limit

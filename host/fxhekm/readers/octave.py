@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fxhekm.readers.measurement import Measurement, Source, parsing
-from fxhekm.readers.variables import Variable, read_variables
+from fxhekm.readers.named_arrays import Variable
+from fxhekm.readers.variables import read_variables
 from fxhekm.support.errors import InputError
 
 _NAME = re.compile(r"^# name: (.+)\n# type: (.+)$", re.MULTILINE)

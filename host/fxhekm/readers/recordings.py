@@ -27,6 +27,8 @@ def load_recording(source: Source, sample_rate: float, max_samples: int | None =
         return math.ceil((max_samples or 0) * ratio * 1.0001 + RINGING * max(ratio, 1))
 
     stored = [one for row in read_channels(source, None if max_samples is None else needed) for one in row]
+    if any(one.from_spectrum for one in stored):
+        raise InputError(f"{source.file}: this is a spectrum, not a recording. Give the noise as a signal over time.")
     if len({(one.sample_rate, one.time_zero) for one in stored}) > 1:
         starts = [-(one.time_zero or 0) / (one.sample_rate or sample_rate) for one in stored]
         if (skew := max(starts) - min(starts)) > 0.1 / sample_rate:

@@ -65,10 +65,16 @@ def decode_file(path: Path, encoding: str | None = None) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
     if control := _CONTROL.search(text):
         raise InputError(
-            f"this is damaged text, or a binary format that fxhekm does not read (character {control.start()} is "
-            f"{control[0]!r}). Save it again: settings as UTF-8 text, a measurement as WAV, CSV, .mat or .npy."
+            f"this is not plain text (character {control.start()} is {control[0]!r}), nor a binary format that fxhekm "
+            "knows. Save it again: settings as UTF-8 text, a measurement as WAV, CSV, .mat or .npy."
         )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_binary(head: bytes) -> bool:
+    """Whether a file that begins so is no text, in any encoding."""
+    marked = any(head.startswith(mark) for mark, _ in _MARKS)
+    return not marked and bool(_CONTROL.search(head.decode(_wide_encoding(head) or "latin-1", errors="replace")))
 
 
 def _decode(data: bytes, name: str) -> str:

@@ -36,7 +36,8 @@ def open_workbook(source: Source) -> Reader:
             bare_formulas = any(_has_bare_formulas(archive, name) for name in archive.namelist())
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
             samples = {sheet.title: _sample(sheet) for sheet in book.worksheets}
-            title = source.variable if source.variable in samples else _sheet_with_numbers(samples, source.variable)
+            named = source.variable
+            title = named if named and named in samples else _sheet_with_numbers(samples, named)
             with _within(title):
                 table = open_table(
                     _rows(book[title]), Layout(source.decimal or choose_decimal(_texts(samples[title])), "row")

@@ -13,7 +13,7 @@ MAX_CHANNELS = 256
 MAX_VARIABLES = 10_000  # in one file, counting the fields of structs
 MAX_FILTER_ORDER = 2048  # of a pole-zero model
 MIN_SAMPLE_RATE = 1e-3  # Hz
-MAX_SAMPLE_RATE = 1e9
+MAX_SAMPLE_RATE = 1e12  # an oscilloscope's
 MAX_MAGNITUDE = 1e30  # of a sample: its square must stay finite
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -24,7 +26,8 @@ def inspect(
         bool, typer.Option("--plot", help="Draw the signal and its spectrum to PICTURE, or to ./FILE.png.")
     ] = False,
     variable: Annotated[str | None, typer.Option(help="The variable, C array, worksheet or column heading.")] = None,
-    channel: Annotated[int | None, typer.Option(help="The channel, counting from 0.")] = None,
+    channel: Annotated[str | None, typer.Option(help="The channel or SOFA receiver: its name, or from 0.")] = None,
+    position: Annotated[str | None, typer.Option(help="In a SOFA file: a number, or AZIMUTH,ELEVATION.")] = None,
     sample_rate: Annotated[float | None, typer.Option(help="The rate in Hz, if the file states none.")] = None,
     numerator: Annotated[str | None, typer.Option(help="The numerator of a pole-zero model.")] = None,
     denominator: Annotated[str | None, typer.Option(help="Its denominator.")] = None,
@@ -49,7 +52,8 @@ def inspect(
     source = Source(
         resolve_path(file, Path()),
         variable=variable,
-        channel=channel,
+        channel=_choice(channel),
+        position=_position(position),
         sample_rate=sample_rate,
         numerator=numerator,
         denominator=denominator,
@@ -72,6 +76,17 @@ def inspect(
     finish(_result(stored, drawn), _summary(stored, drawn), as_json)
 
 
+def _choice(text: str | None) -> int | str | None:
+    return int(text) if text and re.fullmatch(r"-?\d{1,9}", text) else text
+
+
+def _position(text: str | None) -> Any:
+    with suppress(ValueError):
+        if text and "," in text:
+            return [float(part) for part in text.strip("[]").split(",")]
+    return _choice(text)
+
+
 def _latency_doubt(stored: Measurement) -> str | None:
     from fxhekm.readers import arrival, latency_warning, response_span
 
@@ -88,6 +103,7 @@ def _result(stored: Measurement, drawn: Path | None) -> dict[str, Any]:
         "peak_index": stored.peak_index,
         "peak": stored.peak,
         "channels": stored.channels,
+        "channel_names": stored.channel_names,
         "time_zero": stored.time_zero,
         "gain": stored.gain,
         "notes": stored.notes,
@@ -99,11 +115,12 @@ def _result(stored: Measurement, drawn: Path | None) -> dict[str, Any]:
 def _summary(stored: Measurement, drawn: Path | None) -> str:
     rate, length, peak_index = stored.sample_rate, len(stored.samples), stored.peak_index
     peak_time = f" (t = {1000 * (peak_index - (stored.time_zero or 0)) / rate:.4g} ms)" if rate else ""
+    names = ", ".join(stored.channel_names[:16]) + ", ..." * (len(stored.channel_names) > 16)
     rows = {
         "Format": stored.format,
         "Sample rate": f"{rate:.10g} Hz" if rate else "not stored: the design's rate is assumed",
         "Length": f"{length:,} samples" + (f" ({length / rate:.4g} s)" if rate else ""),
-        "Channels": stored.channels,
+        "Channels": f"{stored.channels}: {names}" if names else stored.channels,
         "Peak": f"{stored.samples[peak_index]:.6g} at sample {peak_index:,}{peak_time}",
         "t = 0": "not stated" if stored.time_zero is None else f"at sample {stored.time_zero:,.10g}",
         "Gain": None if stored.gain == 1 else f"{stored.gain:g}, applied when a design loads it",

@@ -48,6 +48,20 @@ class Block(NamedTuple):
     values: Floats  # rows by cells
 
 
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column of finite numbers."""
+
+    values: Floats
+    position: int  # in the file, from 0
+    heading: str = ""
+
+    @property
+    def name(self) -> str:
+        """What to call it in a message."""
+        return f"column '{self.heading}'" if self.heading else f"column {self.position} (counting from 0)"
+
+
 @dataclass(frozen=True)
 class Layout:
     """How a table is written."""
@@ -133,7 +147,7 @@ def _parsed_rows(rows: Iterator[Row | Block], layout: Layout, body: Body) -> Ite
             if all(isinstance(r, Row) and (r.comment or _is_closing_remark(r, layout)) for r in rows):
                 body.remarks.append(row.text)
                 return
-            raise _not_a_number(f"{layout.row_word} {number}", row.text)
+            raise _among_numbers(f"{layout.row_word} {number}", row.text)
         yield number, _parse_row(row, layout, body)
         plain = not any(body.units.values())
 
@@ -153,11 +167,19 @@ def _is_closing_remark(row: Row, layout: Layout) -> bool:
     return bool(rule) or words >= (3 if re.search(r"\d", row.text) else 2)
 
 
-def _not_a_number(spot: str, cell: Cell, kind: str = "is not a number") -> InputError:
+def _among_numbers(spot: str, words: str) -> InputError:
     return InputError(
-        f"{spot}: '{str(cell)[:40]}' {kind}. Write a plain number such as -0.5 or, if the row is not data, "
-        "begin it with '# '."
+        f"{spot}: '{words[:40]}' is not a number. If another channel or table begins there, save each in a file of "
+        "its own. If a sample belongs there, write it as a plain number such as -0.5."
     )
+
+
+def _not_a_number(spot: str, cell: Cell, kind: str = "is not a number") -> InputError:
+    if re.fullmatch(r"[-+]?0[xX][0-9a-fA-F]+,?", str(cell)):
+        return InputError(f"{spot}: '{cell}' is hexadecimal, of no stated size or sign. Export decimal numbers.")
+    if kind == "is not a number" and re.match(r"\W*[^\W\d]{3}", str(cell)):
+        return _among_numbers(spot, str(cell))
+    return InputError(f"{spot}: '{str(cell)[:40]}' {kind}. Write the sample as a plain number such as -0.5.")
 
 
 def _empty(spot: str) -> InputError:

@@ -1,14 +1,24 @@
 """From columns of numbers to one channel: find the time axis, tell a spectrum, and take the rest as channels."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from fxhekm.readers.measurement import Measurement, Source, choose_channel, spectrum_error
 from fxhekm.readers.tables import headings
+from fxhekm.readers.tables.cells import Column
 from fxhekm.readers.tables.remarks import stated_rate, stated_time_unit
-from fxhekm.readers.tables.time_axis import AUDIO_RATES, SLOWEST_LIKELY_RATE, even_rate, worst_step
+from fxhekm.readers.tables.spectra import HEADINGS_ADVICE, is_frequency, like_frd, read_spectrum, unnamed_spectrum
+from fxhekm.readers.tables.time_axis import (
+    AUDIO_RATES,
+    SLOWEST_LIKELY_RATE,
+    coarse_rate,
+    even_rate,
+    printed_rate,
+    rises,
+    worst_step,
+)
 from fxhekm.support.arrays import Floats
 from fxhekm.support.errors import InputError, suggest
 
@@ -17,33 +27,22 @@ _FEWEST_UNNAMED_STEPS = 5  # fewer values may rise by chance
 _FEWEST_CONSTANT_VALUES = 8
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
-    """A column of finite numbers."""
-
-    values: Floats
-    position: int  # in the file, from 0
-    heading: str = ""
-
-    @property
-    def name(self) -> str:
-        """What to call it in a message."""
-        return f"column '{self.heading}'" if self.heading else f"column {self.position} (counting from 0)"
-
-
 def read_columns(
     columns: Sequence[Column], source: Source, place: Callable[[int], str], remarks: Sequence[str] = ()
 ) -> Measurement:
     """The channel asked for. `place` names a row for messages, and `remarks` are the lines above the numbers."""
-    for column in columns:
-        if len(columns) > 1 and _is_frequency(column) and not any(headings.names_time(c.heading) for c in columns):
-            raise spectrum_error(f"{column.name} holds frequencies")
+    timed = any(headings.names_time(column.heading) and rises(column.values) for column in columns)
+    frequencies = [column for column in columns if len(columns) > 1 and is_frequency(column)]
+    if source.file.suffix.lower() == ".frd" or (frequencies and not timed):
+        return read_spectrum((frequencies or columns)[0], columns, source, remarks)
     counters = [column for column in columns if len(columns) > 1 and _is_counter(column, source)]
     axis = _time_column([column for column in columns if column not in counters], source)
     if counters and not axis and not counters[0].heading and _unit_in_remarks(remarks):
         axis = counters.pop(0)
     spare_times = _spare_times(columns, axis, source) if axis else []
-    channels = [column for column in columns if column is not axis and column not in counters + spare_times]
+    channels = [
+        column for column in columns if column is not axis and column not in counters + spare_times + frequencies
+    ]
     settings = [column for column in channels if _is_setting(column)]
     settings = settings if len(settings) < len(channels) else []
     channels = [column for column in channels if column not in settings]
@@ -51,11 +50,20 @@ def read_columns(
         raise InputError("it holds times, but no column of values. Export the values too.")
     if not (axis and headings.names_time(axis.heading)) and source.time_column is None and not source.time_unit:
         if angle := next((column for column in channels[1:] if headings.names_angle(column.heading)), None):
-            raise spectrum_error(f"it has the {angle.name}")
+            raise spectrum_error(f"it has the {angle.name}, but none that is headed as frequencies")
         for unnamed in [axis] if axis else [c for c in counters if c.values[0] > 1 and not c.heading]:
-            _refuse_unnamed_spectrum(unnamed, channels[0], remarks)
+            if evidence := unnamed_spectrum(unnamed, channels[0], remarks):
+                if unnamed.heading or not like_frd(unnamed, channels, remarks):
+                    raise spectrum_error(evidence + HEADINGS_ADVICE * (len(channels) > 1))
+                return read_spectrum(unnamed, columns, source, remarks)
 
     stored = _channel(channels, source)
+    for column in spare_times + frequencies:
+        counts = headings.names_time(column.heading) or np.all(np.diff(column.values) == 1)
+        if axis and not counts and not np.array_equal(column.values, axis.values):
+            stored = stored.with_warnings(
+                f"{column.name} rises as an axis does, so it is no channel, and was not used."
+            )
     for column in settings:
         rate = stated_rate(f"{column.heading} {column.values[0]:.12g}") or stored.sample_rate
         stored = replace(stored, sample_rate=rate).with_notes(f"The {column.name} is constant, so it is no channel.")
@@ -81,12 +89,14 @@ def with_time_axis(
     if len(axis.values) < 2:
         raise InputError(f"{axis.name} holds a single time, which gives no sample rate. Export the whole signal.")
     rate = even_rate(axis.values)
+    if rate is None and headings.names_time(axis.heading) and (rate := coarse_rate(axis.values)):
+        stored = stored.with_warnings(f"{axis.name} has too few digits to show a missing row. It was taken to be even.")
     if rate is None:
         row, step, usual = worst_step(axis.values)
+        other = "" if headings.names_time(axis.heading) else " If the column is not time, set `time_column = -1`."
         raise InputError(
             f"the time steps in {axis.name} are uneven: at {place(row)} the step is {step:g}, and the usual one is "
-            f"{usual:g}. Restore any missing rows, print the times with more digits, or resample evenly. "
-            "If the column is not time, set `time_column = -1`."
+            f"{usual:g}. Restore any missing rows, print the times with more digits, or resample evenly.{other}"
         )
     named = headings.names_time(axis.heading)
     unit = source.time_unit or (headings.time_unit if named else headings.unit_named)(axis.heading)
@@ -112,6 +122,23 @@ def with_time_axis(
     )
 
 
+def with_interval(stored: Measurement, interval: float, start: float | None) -> Measurement:
+    """Give `stored` the rate and t = 0 of a header that states the interval and the first time, in seconds."""
+    if not 1e-15 < interval < 1e9 or not abs(start or 0) < 1e15:
+        raise InputError(f"its header gives {interval:g} s between samples, from {start} s. Export it again.")
+    rate, in_doubt = printed_rate(interval)
+    stored = replace(stored, sample_rate=rate).with_notes("The header gives the times.")
+    if in_doubt:
+        stored = stored.with_warnings(
+            f"its interval, {interval:g} s, has few digits, and was read as {rate:g} Hz. If not, set `sample_rate`."
+        )
+    if start is not None and start > _LATEST_START_S:
+        return stored.with_notes(f"The times start at {start:g} s, so they do not place t = 0.")
+    time_zero = None if start is None else round(-start * rate, 6) + 0.0
+    whole = time_zero is not None and abs(time_zero - round(time_zero)) <= 5e-6 * abs(time_zero) < 0.05  # as printed
+    return replace(stored, time_zero=float(round(time_zero or 0)) if whole else time_zero)
+
+
 def _unit_in_remarks(remarks: Sequence[str]) -> str | None:
     worded = [line for line in remarks if any(map(str.isalpha, line))]
     return stated_time_unit(worded) or (headings.unit_in_prose(worded[-1]) if worded else None)
@@ -133,12 +160,6 @@ def _guess_unit(rate: float, known_hertz: float | None) -> tuple[str, str]:
     return "s", f"seconds, which gives only {rate:g} Hz"
 
 
-def rises(values: Floats) -> bool:
-    """Whether the values climb as an axis does, give or take a few faults or coarse rounding."""
-    steps = np.diff(values)
-    return bool(len(steps) and np.sum(steps < 0) <= len(steps) // 10 and np.mean(steps > 0) > 0.75)
-
-
 def _spare_times(columns: Sequence[Column], axis: Column, source: Source) -> list[Column]:
     """The same times may be given in two units. Different ones belong to different tables, side by side."""
 
@@ -152,17 +173,23 @@ def _spare_times(columns: Sequence[Column], axis: Column, source: Source) -> lis
                 f"columns {axis.position} and {column.position} (counting from 0) hold different times. "
                 "Set `time_column` to the one that belongs to your channel."
             )
-    return spare
+    return spare + [
+        column for column in columns if column is not axis and column not in spare and _is_twin(column, axis)
+    ]
+
+
+def _is_twin(column: Column, axis: Column) -> bool:
+    """Whether this is an axis too, though its heading does not say so. A ramp with a name of its own is a signal."""
+    if len(column.values) <= _FEWEST_UNNAMED_STEPS:
+        return False
+    unnamed = column.heading in ("", axis.heading) or headings.names_index(column.heading)
+    return np.array_equal(column.values, axis.values) or (unnamed and bool(even_rate(column.values)))
 
 
 def _is_setting(column: Column) -> bool:
     """One value, alone or on every row, such as a rate or a run's number. All zeros are a dead channel."""
     values = column.values
     return bool(values[0] and not 1 < len(values) < _FEWEST_CONSTANT_VALUES and np.all(values == values[0]))
-
-
-def _is_frequency(column: Column) -> bool:
-    return headings.names_frequency(column.heading) and (rises(column.values) or rises(column.values[::-1]))
 
 
 def _is_counter(column: Column, source: Source) -> bool:
@@ -200,28 +227,6 @@ def _time_column(columns: Sequence[Column], source: Source) -> Column | None:
     return next((c for c in columns if len(c.values) > _FEWEST_UNNAMED_STEPS and rises(c.values)), None)
 
 
-def _refuse_unnamed_spectrum(axis: Column, first: Column, remarks: Sequence[str]) -> None:
-    """Without headings, a spectrum shows in an axis that grows in ratios, or spans audio frequencies beside levels."""
-    low, high, steps = float(axis.values[0]), float(axis.values[-1]), np.diff(axis.values)
-    if low < 0 or not 0 < high <= 200_000 or high < 4 * low or not len(steps):
-        return
-    span = f"{axis.name} runs from {low:g} to {high:g}"
-    growing = low > 0 and steps[-1] > 3 * steps[0] > 0 and np.mean(np.diff(steps) > 0) > 0.5
-    if growing and np.ptp(axis.values[1:] / np.maximum(axis.values[:-1], low)) < 0.6:
-        raise spectrum_error(f"{span} in growing steps, as frequencies do")
-    if high < 50:
-        return
-    if remarks and headings.names_frequency(remarks[-1]) and not stated_rate(remarks[-1]):
-        raise spectrum_error(f"{span}, under '{remarks[-1][:60]}'")
-    one_sided = max(np.mean(first.values > 0), np.mean(first.values < 0)) > 0.9
-    if one_sided and np.median(np.abs(first.values)) > 3 and np.max(np.abs(first.values)) < 200:
-        raise spectrum_error(f"{span}, beside what look like levels in dB (if it is time, set `time_unit`)")
-    # Bins of 125 Hz and steps of 125 µs look alike.
-    to_nyquist = low == 0 and 2 * high in AUDIO_RATES and len(steps) >= 64 and len(steps).bit_count() == 1
-    if steps[0] > 1 and (to_nyquist or (len(steps) >= 16 and np.all(first.values > 0))):
-        raise spectrum_error(f"{span}, as frequencies do (if it is time, set `time_unit`)")
-
-
 def _channel(channels: Sequence[Column], source: Source) -> Measurement:
     asked, names = source.channel, tuple(column.heading for column in channels)
     if source.variable is not None:
@@ -233,7 +238,9 @@ def _channel(channels: Sequence[Column], source: Source) -> Measurement:
     index, warnings = choose_channel(asked, len(channels), names)
     column = channels[index]
     if headings.names_decibels(column.heading):
-        raise InputError(f"{column.name} holds levels in dB, as a spectrum does, and no signs. Export linear values.")
+        raise InputError(
+            f"{column.name} holds levels in decibels (dB), as a spectrum does, and no signs. Export linear values."
+        )
     notes = (f"The values are in {column.name}.",) if column.heading or column.position else ()
     samples, names = np.ascontiguousarray(column.values), names if any(names) else ()
     return Measurement(samples, channels=len(channels), notes=notes, warnings=warnings, channel_names=names)

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from fxhekm.readers.measurement import Reader, Source
+from fxhekm.readers.measurement import Measurement, Reader, Source
 from fxhekm.readers.tables.cells import Block, Layout, Row
 from fxhekm.readers.tables.dialect import BLANKS, HAS_WORDS, choose_dialect, split
 from fxhekm.readers.tables.numbers import is_missing, parse_number
@@ -42,7 +42,12 @@ def open_delimited(text: str, source: Source) -> Reader:
         tuple(_marks_of_pandas(text[:_SAMPLE_CHARACTERS])),
         ["The decimal mark is a comma."] * (decimal == ","),
     )
-    return lambda source: replace(read(source), format="text").with_warnings(*doubts).with_notes(*notes)
+
+    def read_text(source: Source) -> Measurement:
+        stored = read(source)
+        return replace(stored, format=stored.format or "text").with_warnings(*doubts).with_notes(*notes)
+
+    return read_text
 
 
 def _as_table(listed: re.Match[str], source: Source) -> tuple[str, Source]:

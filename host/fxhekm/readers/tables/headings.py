@@ -17,6 +17,7 @@ _UNIT_SPELLINGS = {
 }
 _TIME_WORD = r"t|time|times|timestamp|elapsed|zeit|temps|tiempo|tempo|tijd|tid|czas|čas|время|时间|時間|시간"
 _INDEX = re.compile(r"n|k|i|#|no|nr|idx|index|lag|taps?|samples?|row|id|(sample|tap) (no|nr|number|index)|unnamed 0")
+_PHASE = r"phase\w*|phs|ph|fase|phi|φ|angle|ang|arg|winkel|deg|degrees?|rad|radians?|相位|位相|фаза"
 _FREQUENCY = re.compile(r"f|fr[eé]q\w*|frecuencia|k?hz|omega|ω|частота|频率|周波数")
 
 
@@ -48,6 +49,16 @@ def names_frequency(heading: str) -> bool:
 def names_angle(heading: str) -> bool:
     """Whether this heads the phase or the imaginary part of a spectrum."""
     return any(re.fullmatch(r"phase|imag|imaginary", word) for word in _words(heading)[:1])
+
+
+def names_phase(heading: str) -> bool:
+    """Whether this heads a phase, in a table that is known to hold a spectrum."""
+    return "°" in heading or any(re.fullmatch(_PHASE, word) for word in _words(heading))
+
+
+def names_imaginary(heading: str) -> bool:
+    """Whether this heads an imaginary part, likewise."""
+    return any(re.fullmatch(r"im|imag\w*", word) for word in _words(heading))
 
 
 def names_decibels(heading: str) -> bool:

@@ -70,10 +70,14 @@ def stated_time_unit(lines: Iterable[str]) -> str | None:
 
 def with_remarks(stored: Measurement, lines: Iterable[str], source: Source) -> Measurement:
     """Take the rate from the remarks, unless the data gave one, and check the samples against them."""
+    if stored.from_spectrum:
+        return stored  # which has taken its rate already
     rates = []
     for line in lines:
         if re.search(r"values (?:are )?(?:on|in) (?:a )?db\b", line, re.IGNORECASE):
-            raise InputError(f"it holds levels in dB, which have no signs: '{line[:60]}'. Export linear values.")
+            raise InputError(
+                f"it holds levels in decibels (dB), which have no signs: '{line[:60]}'. Export linear values."
+            )
         if (length := _LENGTH.fullmatch(line.lower())) and int(length[1]) > len(stored.samples):
             stored = stored.with_warnings(
                 f"it holds {len(stored.samples):,} samples, but says '{line.strip()[:40]}'. It may be truncated."

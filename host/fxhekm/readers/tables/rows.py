@@ -12,10 +12,11 @@ import numpy as np
 
 from fxhekm.readers.measurement import Measurement, Reader, Source
 from fxhekm.readers.tables import headings
-from fxhekm.readers.tables.cells import Block, Body, Layout, Row, read_body
-from fxhekm.readers.tables.columns import Column, channels_are_rows, read_columns
+from fxhekm.readers.tables.cells import Block, Body, Column, Layout, Row, read_body
+from fxhekm.readers.tables.columns import channels_are_rows, read_columns
 from fxhekm.readers.tables.numbers import is_missing, parse_number
 from fxhekm.readers.tables.remarks import stated_rate, with_remarks
+from fxhekm.readers.tables.unheeded import unheeded
 from fxhekm.support.errors import InputError
 from fxhekm.support.limits import MAX_CHANNELS, check_limit
 
@@ -185,6 +186,11 @@ def _read_down(body: Body, above: Sequence[Row], remarks: Sequence[str], layout:
         columns.append(Column(values, position, f"{name} ({unit})".strip() if unit else name))
     stored = read_columns(columns, source, lambda index: f"{layout.row_word} {body.row_numbers[index]}", remarks)
     stored = with_remarks(stored, [*remarks, *body.remarks], source)
+    labelled = [line for labels, values in pairwise(above) for line in _labelled_values(labels, values)]
+    headed = any(column.heading for column in columns)
+    stored = stored.with_warnings(
+        *dict.fromkeys(unheeded(stored, [*remarks, *labelled, *body.remarks], source, headed))
+    )
     if above:
         first = f"{layout.row_word} {body.row_numbers[0]}"
         stored = stored.with_notes(f"The numbers start at {first}, after '{above[-1].text[:60]}'.")
@@ -255,7 +261,7 @@ def _mind_lone_column(stored: Measurement, body: Body, layout: Layout) -> Measur
     if 0 < len(gaps) < len(body.row_numbers) // 2:
         stored = stored.with_warnings(
             f"{layout.row_word} {body.row_numbers[gaps[0]] + 1} has no number and was skipped. If a sample is missing "
-            "there, every later one comes too early."
+            "there, every later one comes too early. If another channel begins there, save each in a file of its own."
         )
     for index, value in enumerate(stored.samples[:3]):
         rest, place = stored.samples[index + 1 :], f"{layout.row_word} {body.row_numbers[index]}"

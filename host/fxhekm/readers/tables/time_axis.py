@@ -19,6 +19,31 @@ def rate_from_interval(interval: float) -> float:
     return next((usual for usual in AUDIO_RATES if abs(rate / usual - 1) < 2e-4), float(f"{rate:.10g}"))
 
 
+def printed_rate(interval: float) -> tuple[float, bool]:
+    """The rate of an interval that an instrument printed, and whether so few digits leave it in doubt."""
+    rate, (digits, _, exponent) = 1 / interval, f"{interval:.11e}".partition("e")
+    if abs(float(f"{rate:.5g}") / rate - 1) < 1e-9:
+        return float(f"{rate:.5g}"), False
+    slack = 0.51 * 10.0 ** (int(exponent) - max(2, len(digits.rstrip("0")) - 2))
+    of_analysers = sorted((2.0**k * 10**j for k in range(6, 21) for j in range(3)), key=lambda r: abs(r - rate))
+    likely = (
+        *AUDIO_RATES,
+        of_analysers[0],
+        float(f"{rate:.2g}"),
+        float(f"{rate:.4g}") if slack < 1e-5 * interval else 0,
+    )
+    rate = next(
+        (usual for usual in likely if usual and abs(1 / usual - interval) <= slack), rate_from_interval(interval)
+    )
+    return rate, slack > 2e-4 * interval
+
+
+def rises(values: Floats) -> bool:
+    """Whether the values climb as an axis does, give or take a few faults or coarse rounding."""
+    steps = np.diff(values)
+    return bool(len(steps) and np.sum(steps < 0) <= len(steps) // 10 and np.mean(steps > 0) > 0.75)
+
+
 def even_rate(times: Floats) -> float | None:
     """The roundest rate, in samples per unit of `times`, that explains every time; None if the steps are uneven."""
     if len(times) < 2 or not 1e-30 < times[-1] - times[0] <= np.ptp(times) < 1e30:
@@ -44,6 +69,20 @@ def even_rate(times: Floats) -> float | None:
                 rate, np.arange(len(times), dtype=np.float64), times, jitter
             ):
                 return rate
+    return None
+
+
+def coarse_rate(times: Floats) -> float | None:
+    """The round rate of times that are printed with so few digits that they repeat, as some oscilloscopes' are."""
+    steps = np.diff(times)
+    if len(times) < 100 or np.any(steps < 0) or np.mean(steps == 0) < 0.1 or not 1e-30 < np.ptp(times) < 1e30:
+        return None
+    _, digits = _printed_precision(times[:: len(times) // _PROBE_SIZE + 1])
+    rounding = np.maximum(10.0 ** (_exponents(times) - digits + 1), np.min(steps[steps > 0])) * 0.5001
+    for rate in (float(f"{(len(times) - 1) / np.ptp(times):.{count}g}") for count in (1, 2, 3)):
+        offsets = times - np.arange(len(times)) / rate
+        if np.max(offsets - rounding) <= np.min(offsets + rounding):
+            return rate
     return None
 
 
