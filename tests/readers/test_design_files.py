@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from fxhekm import load_design
+from fxhekm import InputError, load_design
 from fxhekm.plant.scenario import load_scenario
 
 
@@ -101,3 +101,30 @@ def test_simulate_reports_trimming_resampling_and_latency(tmp_path, save, cli):
     assert "note: plant.primary (p.wav): trimmed 16,000 samples (1000 ms) before t = 0, which loses 0%" in outcome.err
     assert "resampled from 16000 to 8000 Hz, which loses 5" in outcome.err
     assert "warning: plant.primary (p.wav): its latency, 100 ms" in outcome.err
+
+
+@pytest.mark.parametrize("line", ["{} = 1", "[{}]", "x = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", '"a"', " 'a.b' ", r'"\"#"'])
+def test_a_deep_key_is_refused_before_it_is_parsed(line, part, save, monkeypatch):
+    monkeypatch.setattr("tomllib.loads", None)
+    with pytest.raises(InputError, match="line 2 has over 16 dotted parts"):
+        load_design(save("format = 1\n" + line.format(".".join([part] * 30_000)), "deep.toml"))
+
+
+def test_dots_in_text_are_no_key_and_backslashes_in_lists_are_folders(save):
+    dots = ".".join("a" * 40)
+    text = f'# {dots}\nformat = 1\nname = "{dots}\\t"\nsample_rate = 8000\n[noise]\nreference = "a\\new.wav"\n'
+    design = load_design(save(text + '[plant]\nprimary = [1]\nsecondary = { file = "b\\two.wav" }\n', "d.toml"))
+    assert (design.name, design.values["noise"]["reference"]) == (dots + "\t", r"a\new.wav")
+    assert design.values["plant"]["secondary"] == {"file": r"b\two.wav"}
+
+
+@pytest.mark.parametrize(
+    ("content", "name"), [("t,h\n0,1\n", "ir.csv"), (b"RIFF\0\0", "ir.wav"), ("0.5\n" * 9, "ir.txt")]
+)
+def test_a_measurement_in_place_of_a_design_names_the_command(content, name, save, cli):
+    assert f"fxhekm inspect {save(content, name)}" in cli("simulate", save(content, name), "--json").json["error"]
+
+
+def test_a_design_in_place_of_a_measurement_names_the_command(save, cli):
+    assert "fxhekm simulate" in cli("inspect", save("format = 1\n", "design.toml"), "--json").json["error"]

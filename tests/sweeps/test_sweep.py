@@ -71,3 +71,20 @@ def test_an_open_eta_does_not_cancel_the_swept_rho():
     rows = fxhekm.sweep(small_duct(noise__seconds=0.2), {"controller.rho": [0.001, 0.01, 0.03, 0.1]}).rows
     early = [row["reduction_db"] for row in rows]
     assert all(quicker > slower + 0.3 for slower, quicker in itertools.pairwise(early)), early
+
+
+def test_text_is_never_written_as_a_formula(tmp_path):
+    names = ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =1", "plain"]
+    rows = [{"name": name, "plant.gain": -1.5, "failure": "=x.toml: wrong"} for name in names]
+    fxhekm.Sweep(("name", "plant.gain"), tuple(rows), 0).save(tmp_path)
+    written = list(csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines()))
+    assert [row["name"] for row in written] == [*(f"'{name}" for name in names[:-1]), "plain"]
+    assert {(row["plant.gain"], row["failure"]) for row in written} == {("-1.5", "'=x.toml: wrong")}
+
+
+@pytest.mark.parametrize(
+    ("key", "meant"), [("taps", "controller.taps"), ("rho", "controller.rho"), ("secnds", "noise.seconds")]
+)
+def test_a_key_without_its_table_is_completed(key, meant, cli, tmp_path):
+    outcome = cli("sweep", PAPER, "--set", f"{key}=8", "--out", tmp_path, "--json")
+    assert f"Did you mean '{meant}'" in outcome.json["error"]

@@ -5,6 +5,7 @@ import io
 import itertools
 import math
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,9 +55,15 @@ class Sweep:
         table = io.StringIO()
         writer = csv.DictWriter(table, [*self.keys, *COLUMNS], extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
-        writer.writerows(self.rows)
+        writer.writerows({key: _as_text(value) for key, value in row.items()} for row in self.rows)
         files: dict[str, str | bytes] = {"sweep.csv": table.getvalue(), "sweep.png": draw(self.keys, self.rows)}
         return write_generated(Path(folder), files, force=force)
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet runs text that begins as a formula does, unless an apostrophe comes first."""
+    text = os.fspath(cell) if isinstance(cell, os.PathLike) else cell
+    return f"'{text}" if isinstance(text, str) and re.match(r"\s*[-=+@＝＋－＠]|[\t\r]", text) else cell
 
 
 def sweep(

@@ -25,10 +25,8 @@ class Journal:
     def key(self, design: Design, scenario: Scenario, trials: int) -> str:
         """Changes with anything that could change the result: the values, the files' contents, or fxhekm."""
         digest = hashlib.sha256(_code() + json.dumps([design.values, trials], sort_keys=True).encode())
-        paths = [path for stage in scenario.stages for path in (stage.primary, stage.secondary, stage.feedback)]
-        for signal in (*paths, *scenario.given.values(), scenario.reference, scenario.disturbance):
-            if isinstance(signal, np.ndarray):
-                digest.update(hashlib.sha256(np.ascontiguousarray(signal).data).digest())
+        for array in scenario.arrays():
+            digest.update(repr(array.shape).encode() + hashlib.sha256(np.ascontiguousarray(array).data).digest())
         return digest.hexdigest()[:24]
 
     def read(self, key: str) -> Mapping[str, Any] | None:

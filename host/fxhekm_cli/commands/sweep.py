@@ -57,14 +57,14 @@ def _setting(text: str) -> tuple[str, list[Any]]:
         raise InputError(f"--set {text} gives no values. Write it as --set controller.taps=32,64,128.")
     if span := re.fullmatch(rf"({_NUMBER}):({_NUMBER}):(\d{{1,9}})(:log)?", values):
         return key, _span(*span.groups())
-    with suppress(ValueError):
+    with suppress(ValueError, RecursionError):
         return key, tomllib.loads(f"values = [{values}]")["values"]
     return key, [_value(word.strip()) for word in values.split(",")]
 
 
 def _value(word: str) -> Any:
     """Words need no quotes, which a shell would take off."""
-    with suppress(ValueError):
+    with suppress(ValueError, RecursionError):
         return tomllib.loads(f"value = {word}")["value"]
     return float(word) if re.fullmatch(_NUMBER, word) else word
 
