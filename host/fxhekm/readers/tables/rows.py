@@ -186,7 +186,8 @@ def _read_down(body: Body, above: Sequence[Row], remarks: Sequence[str], layout:
         columns.append(Column(values, position, f"{name} ({unit})".strip() if unit else name))
     stored = read_columns(columns, source, lambda index: f"{layout.row_word} {body.row_numbers[index]}", remarks)
     stored = with_remarks(stored, [*remarks, *body.remarks], source)
-    labelled = [line for labels, values in pairwise(above) for line in _labelled_values(labels, values)]
+    numbers = [(labels, values) for labels, values in pairwise(above) if layout.numeric_positions(values)]
+    labelled = [line for labels, values in numbers for line in _labelled_values(labels, values)]
     headed = any(column.heading for column in columns)
     stored = stored.with_warnings(
         *dict.fromkeys(unheeded(stored, [*remarks, *labelled, *body.remarks], source, headed))
