@@ -1,0 +1,293 @@
+/* Following the paths in service. Its float64 twin is host/fxhekm/control/tracking.py.
+ *
+ * While the controller runs, the tracker watches whether its models still fit, and stretches them as the air warms. If
+ * they have gone stale, the controller rests. The tracker then listens for dead microphones, learns the paths with a
+ * probe, installs them, and starts the controller again from zero weights. */
+
+typedef NAME(tracker_state) tracking_t;
+typedef NAME(model) model_t;
+typedef NAME(target) target_t;
+typedef NAME(source) source_t;
+
+enum { SECONDARY, PRIMARY, FEEDBACK };
+
+#define LEAST_SLOPE_TAPS 12
+#define WATCHING_CYCLES 300 /* roughly, for a decimating controller's schedule */
+#define MOST_STRIKES 6
+#define BLIND_TICKS 4 /* until the filters' sums hold no tap of old */
+#define SILENT_TICKS 64 /* until the last anti-noise has died away */
+#define BEAT_TICKS 16 /* the supervisor's levels need this long to follow the probe */
+
+FXHEKM_OUTLINE sum_t update_once(fxhekm_counters *counters, word_t *taps, word_t gain, const sample_t *direction,
+                                 const sample_t *samples, int32_t count)
+{
+    return update(taps, direction, samples, gain, count, &counters->saturations);
+}
+
+#include "fxhekm_tracking_format.h"
+#include "fxhekm_tracking_install.h"
+#include "fxhekm_tracking_watch.h"
+#include "fxhekm_tracking_probe.h"
+#include "fxhekm_tracking_fit.h"
+#include "fxhekm_tracking_layout.h"
+
+/* Ticks that must pass between relearnings: 4 s after the first, and four times as long after each that follows soon. */
+static inline int32_t holdoff(const tracking_t *t) { return t->strikes ? 4 * t->config.params.mute_ticks << 2 * t->strikes : 0; }
+
+static inline int32_t every(int32_t channels) { return (1 << channels) - 1; }
+
+static void enter(tracking_t *t, fxhekm_phase phase, int32_t passes)
+{
+    t->status.phase = (int32_t)phase;
+    t->install.passes = passes;
+    t->ticks = 0;
+}
+
+/* Listening goes on for a whole pass of installing, and for a window at each microphone. */
+static void start_listening(tracking_t *t)
+{
+    t->status.stretch = t->status.dead_loudspeakers = 0;
+    t->install.owed = t->install.paid = t->fit.cycles = 0;
+    for (int32_t m = 0; m < t->config.params.microphones; m++) {
+        start_watch(t->watches + m);
+    }
+    clear(t->prefilter.predictor, sizeof t->prefilter.predictor);
+    enter(t, FXHEKM_LISTENING, 2);
+}
+
+/* The supervisor's mute keeps the controller silent, takes its weights to zero, and renews its boost. */
+static void rest(general_t *g, tracking_t *t)
+{
+    const fxhekm_params *p = &t->config.params;
+    fxhekm_schedule *at = &g->schedule;
+    if (t->calm / 8 >= holdoff(t) && !t->status.dead_loudspeakers) {
+        t->strikes = 0;
+    }
+    /* If new paths did not stop the trips, the smaller step that strikes bring may. */
+    g->supervisor.strikes = t->strikes > 1 && g->supervisor.strikes > 1 ? g->supervisor.strikes : 0;
+    g->supervisor.mute = p->mute_ticks + 1;
+    g->supervisor.harm = g->supervisor.doubt = g->supervisor.stale = 0;
+    at->pieces[FXHEKM_FILTER] = at->pieces[FXHEKM_WHITEN] = at->pieces[FXHEKM_HEAR] = 0;
+    at->pieces[FXHEKM_INTEND] = at->pieces[FXHEKM_SIZE_STEP] = at->pieces[FXHEKM_MOVE] = 0;
+    at->costs[FXHEKM_TRACK] = 400 + 11 * p->fitting_taps / 2;
+    t->slope.model = 0;
+    t->slope.running = 0;
+    t->slope.moment = 0;
+    start_listening(t);
+}
+
+static void resume(general_t *g, tracking_t *t)
+{
+    const fxhekm_params *p = &t->config.params;
+    for (int32_t stage = 0; stage < FXHEKM_STAGES; stage++) {
+        g->schedule.pieces[stage] = t->pieces[stage];
+    }
+    for (int32_t m = 0; m < p->microphones; m++) {
+        start_watch(t->watches + m);
+    }
+    for (link_t *link = g->links; link < g->links + p->microphones * p->loudspeakers; link++) {
+        link->gain = 0;
+    }
+    g->schedule.costs[FXHEKM_TRACK] = WATCHING_CYCLES;
+    g->supervisor.mute = 1;
+    g->blind = true;
+    t->status.learnt++;
+    enter(t, FXHEKM_WATCHING, 0);
+}
+
+static void start_learning(tracking_t *t)
+{
+    const fxhekm_params *p = &t->config.params;
+    for (target_t *target = t->targets; target < t->targets + p->microphones + p->references; target++) {
+        target->gains[0] = target->gains[1] = 0;
+        target->row.median = DB(12);
+    }
+    t->fit.model = t->models;
+    t->fit.sum = 0;
+    t->fit.tap = t->fit.log_step = t->fit.beat = t->install.heard = 0;
+    t->fit.sources[0].peak = t->fit.sources[1].peak = DB(-600);
+    t->fit.now = 0;
+    t->fit.excited = false;
+    t->probe.level = PROBE_START;
+    enter(t, FXHEKM_LEARNING, 0);
+}
+
+/* Takes the supervisor's instant, if there is noise enough. Returns whether it fills its microphone's window. */
+static bool glance(general_t *g, tracking_t *t)
+{
+    const fxhekm_supervisor *levels = &g->supervisor;
+    if (!t->fit.sources[0].channels || levels->predicted < 8 * 256 || levels->predicted < levels->loudest / 16) {
+        return false;
+    }
+    const int32_t error = in_bits(g->error), noise = in_bits(g->noise), expected = noise - in_bits(g->antinoise);
+    if (t->status.phase == FXHEKM_WATCHING && !t->slope.model && !g->blind && !t->config.params.structure &&
+        !(t->status.dead_microphones >> g->watched & 1)) {
+        start_slope(t, &t->config.params, g->watched, error - expected);
+    }
+    return observe(t->watches + g->watched, error, noise, expected);
+}
+
+/* With feedback control the error drives the loudspeakers, so no mismatch can be told from foreign noise. What is left
+ * to go by is the supervisor's mute. */
+static bool watch_tick(general_t *g, tracking_t *t)
+{
+    bool stale = g->supervisor.mute > 1 && !g->blind;
+    if (!g->supervisor.mute && glance(g, t)) {
+        fxhekm_watch *w = t->watches + g->watched;
+        if (t->status.dead_microphones >> g->watched & 1) {
+            stale = !is_deaf(w);
+        } else {
+            stale = needs_relearning(w, t->status.learnt != 0) && !t->config.params.structure;
+        }
+        empty_window(w);
+    }
+    g->blind &= t->install.passes || t->ticks < BLIND_TICKS;
+    return (stale && t->calm >= holdoff(t)) || (t->status.dead_loudspeakers && t->calm / 16 >= holdoff(t));
+}
+
+/* Changing the taps under the controller needs it blind, and then a wait until x' is whole again. */
+static void watch(general_t *g, tracking_t *t, bool tick)
+{
+    const fxhekm_params *p = &t->config.params;
+    if (g->blind) {
+        g->settle = fxhekm_max(g->settle, p->taps + 2 * p->whitening_taps);
+    }
+    t->slope.age += t->slope.model != 0;
+    if (tick) {
+        if (watch_tick(g, t)) {
+            rest(g, t);
+        }
+    } else if (t->install.passes) {
+        install_tap(t);
+        t->ticks = 0;
+    } else if (t->slope.model) {
+        const int32_t move = follow_slope(t, p, t->slope.taps);
+        if (move) {
+            t->status.stretch = fxhekm_clamp(t->status.stretch + move, -MOST_STRETCH, MOST_STRETCH);
+            t->install.passes = 1;
+            g->blind = true;
+        }
+    }
+}
+
+/* Judges each microphone as its window fills, and returns whether all have been. */
+static bool hear_microphones(general_t *g, tracking_t *t)
+{
+    if (t->ticks > SILENT_TICKS && glance(g, t)) {
+        fxhekm_watch *w = t->watches + g->watched;
+        t->status.dead_microphones = (t->status.dead_microphones & ~(1 << g->watched)) | is_deaf(w) << g->watched;
+        w->windows = 1;
+        empty_window(w);
+    }
+    for (int32_t m = 0; m < t->config.params.microphones && t->fit.sources[0].channels; m++) {
+        if (!t->watches[m].windows) {
+            return false;
+        }
+    }
+    return t->ticks > SILENT_TICKS + WINDOW;
+}
+
+static void rest_tick(general_t *g, tracking_t *t)
+{
+    const fxhekm_params *p = &t->config.params;
+    g->supervisor.mute = p->mute_ticks + 1;
+    if (t->status.phase == FXHEKM_LISTENING) {
+        if (hear_microphones(g, t) && !t->install.passes) {
+            if (t->status.dead_microphones == every(p->microphones)) {
+                enter(t, FXHEKM_STOPPED, 0);
+            } else {
+                start_learning(t);
+            }
+        }
+    } else if (t->status.phase == FXHEKM_LEARNING) {
+        if (++t->probe.rest >= BEAT_TICKS && t->fit.beat >= t->fit.round / 2) {
+            pace_probe(t, &g->supervisor);
+        }
+    } else if (t->status.phase == FXHEKM_INSTALLING) {
+        if (!t->install.passes) {
+            t->strikes = fxhekm_min(t->strikes + 1, MOST_STRIKES);
+            t->calm = 0;
+            if (t->status.dead_loudspeakers == every(p->loudspeakers)) {
+                enter(t, FXHEKM_STOPPED, 0);
+            } else {
+                resume(g, t);
+            }
+        }
+    } else if (t->status.dead_loudspeakers ? t->calm / 2 >= holdoff(t)
+                                           : hear_microphones(g, t) && t->status.dead_microphones != every(p->microphones)) {
+        start_listening(t);
+    }
+}
+
+/* What the fit needs of every sample. Without the controller's gate, a knock is kept from the probe by a clip. */
+static void admit_targets(general_t *g, tracking_t *t)
+{
+    const fxhekm_params *p = &t->config.params;
+    const word_t most = from_bits(fxhekm_min(g->supervisor.error >> 6, INT16_MAX));
+    for (int32_t m = 0; m < p->microphones; m++) {
+        const sample_t e = g->microphones[m].e;
+        push(&t->targets[m].raw, e);
+        if (p->structure) {
+            g->inputs[p->references + m].x = (sample_t)held_within(e, most);
+        }
+    }
+    for (int32_t j = 0; j < p->references && p->feedback_taps; j++) {
+        push(&t->targets[p->microphones + j].raw, narrow(g->counters, g->inputs[j].x + g->inputs[j].removed));
+    }
+}
+
+/* Installing makes three passes after the one that it finds under way: for the dead loudspeakers, for the exponents,
+ * and to put right any tap that the old ones left no room for. */
+static void rest_piece(general_t *g, tracking_t *t)
+{
+    if (t->status.phase == FXHEKM_LEARNING && fit_piece(g, t)) {
+        for (int32_t k = 0; k < t->config.params.loudspeakers; k++) {
+            g->loudspeakers[k].probe = 0;
+        }
+        enter(t, FXHEKM_INSTALLING, 4);
+    }
+    const model_t *model = t->install.model;
+    if (t->status.phase == FXHEKM_INSTALLING && !t->install.tap && model->kind == SECONDARY && !is_dead(t, model)) {
+        t->install.heard |= is_heard(t, model) << model->loudspeaker;
+    }
+    if ((t->status.phase == FXHEKM_LEARNING || t->install.passes) && install_tap(t)) {
+        if (t->status.phase == FXHEKM_LEARNING || t->install.passes > 1) {
+            choose_exponents(t);
+        }
+        if (t->status.phase == FXHEKM_INSTALLING && t->install.passes == 2) {
+            t->status.dead_loudspeakers = every(t->config.params.loudspeakers) & ~t->install.heard;
+        }
+    }
+}
+
+static void track_piece(general_t *g, int32_t piece)
+{
+    tracking_t *t = (tracking_t *)g->tracking;
+    if (piece) {
+        rest_piece(g, t);
+        return;
+    }
+    const bool tick = g->phase == t->config.params.tick_samples - 1;
+    t->calm += tick && t->calm < INT32_MAX;
+    t->ticks += tick && t->ticks < INT32_MAX;
+    if (t->status.phase == FXHEKM_WATCHING) {
+        watch(g, t, tick);
+        return;
+    }
+    g->schedule.pieces[FXHEKM_TRACK] = 1 + t->config.params.fitting_pieces;
+    admit_targets(g, t);
+    if (tick) {
+        rest_tick(g, t);
+    }
+    advance_probe(g, t);
+    if (t->status.phase == FXHEKM_LISTENING && t->ticks > SILENT_TICKS && t->prefilter.level > t->config.params.least_level) {
+        learn_prefilter(g, t);
+    } else if (t->status.phase == FXHEKM_LEARNING) {
+        t->fit.now++;
+        admit_source(g, t, false);
+        admit_source(g, t, true);
+        make_probe(g, t);
+    }
+}
+
+const NAME(tracker) NAME(path_tracker) = {place_tracker, track_piece};
