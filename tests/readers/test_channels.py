@@ -48,6 +48,8 @@ def test_a_recording_by_the_names_of_its_columns(paths, save):
     np.testing.assert_array_equal(load_recording(Source(file, channel="all"), 8000), signals)
     np.testing.assert_array_equal(load_recording(Source(file, channel=["door", 0]), 8000, 30), signals[:30, [2, 0]])
     np.testing.assert_array_equal(load_recording(Source(file, channel=["Right"]), 8000), signals[:, 1])
+    with pytest.raises(InputError, match="Keep one"):
+        load_recording(Source(file, channel="all", variable="door"), 8000)
 
 
 @pytest.mark.parametrize("channel", [[], [[]], [[0, 1], [0]], 1.0, True, [None], {"a": 0}, "left", [0, 6]])

@@ -31,8 +31,8 @@ def test_faults_of_oscilloscopes(save, read, refusal):
 
 
 def test_times_with_fewer_digits_than_their_step(save, read):
-    stored = read(save("TIME,CH2\n" + "".join(f"{n / 1000 - 0.5:.2f},{np.sin(n):.2f}\n" for n in range(1000))))
-    assert (stored.sample_rate, stored.time_zero) == (1000, 500)
+    stored = read(save("TIME,CH2\n" + "".join(f"{n / 1000 - 0.503:.2f},{np.sin(n):.2f}\n" for n in range(1000))))
+    assert (stored.sample_rate, stored.time_zero) == (1000, 503)
     assert "too few digits" in stored.warnings[0]
 
 
@@ -83,6 +83,7 @@ def test_filter_structures(save, read, refusal):
     )
     assert list(read(save(head + "cascade\n" + stages)).samples) == [1, 1, -2]
     assert list(read(save(head + "分子:\n1\n2\n")).samples) == [1, 2]
+    assert list(read(save("Numerator:\n0.5,0.25,0.125\n")).samples) == [0.5, 0.25, 0.125]
     assert "impz" in refusal(save(head + "parallel\n" + stages))
     assert "impz" in refusal(save(head + "Lattice:\n0.5\n0.2\nLadder:\n1\n2\n3\n"))
     assert "truncated" in refusal(save(head + "% IIR\nNumerator:\n1\n2\n"))

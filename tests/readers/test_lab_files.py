@@ -127,6 +127,7 @@ def test_simulink(tmp_path, read, refusal):
         assert (stored.sample_rate, stored.time_zero, stored.channels, stored.warnings) == (8000, 4, 3, ())
         np.testing.assert_array_equal(stored.samples, expected)
     scipy.io.savemat(path, {"one": log([], ("", A[:, None])), "two": log(np.cumsum(B**2)[:, None], ("", B[:, None]))})
+    assert "several signals: one, two." in refusal(path)
     assert read(path, variable="one").sample_rate is None
     assert "uneven" in refusal(path, variable="two")
     scipy.io.savemat(path, {"tout": T, "yout": A})

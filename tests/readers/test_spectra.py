@@ -42,6 +42,7 @@ def error_of(path, **options):
         ("* Measured by REW\n* Freq(Hz) SPL(dB) Phase(degrees)\n", "{f:.6f} {db:.3f} {deg:.4f}\n", "a.txt"),
         ("* Freq(Hz) SPL(dB) Phase(degrees)\n", "{f:.6f}, {db:.3f}, {deg:.4f}\n", "a.txt"),
         ("", "{f:.3f}\t{db:.3f}\t{deg:.2f}\n", "a.frd"),
+        ("Phase (deg),Level (dB),Frequency\n", "{deg:.2f},{db:.3f},{f}\n", "a.csv"),
     ],
 )
 def test_layouts(head, row, name, save, read):
@@ -84,5 +85,6 @@ def test_channels_and_refusals(save, read, refusal):
         load_recording(Source(path, channel=1), 8000)
     assert "no phase" in refusal(save(table(POLAR[0], "{f},{db},0.0\n", BINS)))
     assert "phase" in refusal(save(table("", "{f} {db}\n", OCTAVES), "a.frd"))
+    assert "phase" in refusal(save(table("Hz,On axis,30°\n", "{f},{db},{db}\n", BINS)))
     assert "impedance" in refusal(save(table("Freq(Hz) Z(Ohms) Phase(degrees)\n", "{f} {gain} {deg}\n", BINS)))
     assert "not in Hz" in refusal(save(table("Normalized frequency,dB,deg\n", "{khz},{db},{deg}\n", BINS)))

@@ -16,12 +16,12 @@ _HEADER_CHARACTERS = 2000
 
 def is_audacity(text: str) -> bool:
     """Whether the text has the export's header, or the word that only its decibel scale writes."""
-    return bool(_MARK.search(text[:_HEADER_CHARACTERS])) or "[-inf]" in text[:_HEADER_CHARACTERS]
+    return bool(_MARK.search(_head(text))) or "[-inf]" in text[:_HEADER_CHARACTERS]
 
 
 def read_audacity(text: str, source: Source) -> Measurement:
     """One channel."""
-    head = text[:_HEADER_CHARACTERS]
+    head = _head(text)
     if "on dB scale" in head or not _MARK.search(head):
         raise InputError(
             "it holds levels in decibels (dB), which have no signs. In Audacity's Sample Data Export, set the "
@@ -44,9 +44,13 @@ def read_audacity(text: str, source: Source) -> Measurement:
         other = {*parts[1 - channel], right}
         own = "\n".join("" if index in other else line for index, line in enumerate(lines))
         one = replace(source, channel=None, variable=None)
-        return _checked(open_delimited(re.sub(r"2 channels|stereo", "", own, count=2), one)(one), head)
+        return _checked(open_delimited(re.sub(r"2\schannels|stereo", "", own, count=2), one)(one), head)
 
     return one_of(["Left", "Right"], read, source, "Audacity sample data")
+
+
+def _head(text: str) -> str:
+    return " ".join(text[:_HEADER_CHARACTERS].split())
 
 
 def _checked(stored: Measurement, head: str) -> Measurement:

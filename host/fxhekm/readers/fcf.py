@@ -21,7 +21,7 @@ _LABELS = {
     "scale": "scale values|gain|定标值|スケール値",
 }
 _BASE = re.compile(r"^\W*Coefficient Format: *(Dec|Hex|Bin)", re.MULTILINE | re.IGNORECASE)
-_FIRST_LABEL = re.compile(rf'^"?(?:{_LABELS["numerator"]}|{_LABELS["sections"]}) ?[:：][ \t",;]*$', re.M | re.I)
+_TELLING_LABEL = re.compile(rf'^"?(?:{_LABELS["denominator"]}|{_LABELS["sections"]}) ?[:：][ \t",;]*$', re.M | re.I)
 _STAGE = re.compile(r"(?:stage|section) #.*|cascade|-+", re.IGNORECASE)
 _CONVERT = "In MATLAB, save its impulse response: h = impz(Hd); save h.mat h"
 
@@ -29,8 +29,8 @@ _Rows = list[tuple[int, list[str]]]  # each with its line number
 
 
 def is_fcf(text: str) -> bool:
-    """Whether the text has the remark or the first label of such a file."""
-    return bool(_BASE.search(text[:2000]) or _FIRST_LABEL.search(text[:8000]))
+    """Whether the text has the remark of such a file, or a label that no plain list of taps has."""
+    return bool(_BASE.search(text[:2000]) or _TELLING_LABEL.search(text[:200_000]))
 
 
 def read_fcf(text: str, source: Source) -> Measurement:
@@ -58,7 +58,7 @@ def read_fcf(text: str, source: Source) -> Measurement:
     labels = [label for label, _ in blocks]
     if labels == ["numerator"] and "IIR" not in header:
         stored = _with_stated_length(Measurement(sections[0][0]), header)
-    elif {"denominator", "sections"} & set(labels) or several:
+    elif "sections" in labels or several or {"numerator", "denominator"} <= set(labels):
         note = "This is the filter's impulse response, until it has died away."
         stored = Measurement(impulse_response(sections, "Denominator"), notes=(note,))
     else:
@@ -96,7 +96,7 @@ def _blocks(text: str) -> list[tuple[str, _Rows]]:
             blocks.append((label, []))
         elif blocks or (titled and number(line) is not None):
             blocks += [("numerator", [])] * (not blocks)  # its label was deleted
-            blocks[-1][1].append((line_number, line.split()))
+            blocks[-1][1].append((line_number, re.split(r",? +|,?\t+", line)))
     if not blocks or not all(rows for _, rows in blocks):
         raise InputError("the file is truncated: a block of coefficients is empty. Export the filter again.")
     return blocks

@@ -46,7 +46,7 @@ _DESIGN = re.compile(r"^\[(?:plant|noise|controller)[].]", re.MULTILINE)
 def read_measurement(source: Source | str | Path) -> Measurement:
     """One channel of a file, as stored. What had to be assumed is logged, and kept in `warnings`."""
     source = source if isinstance(source, Source) else Source(Path(source))
-    if source.channel == "all" or isinstance(source.channel, list | tuple):
+    if _asks_for_several(source):
         raise InputError(f"{source.file}: `channel` is {source.channel!r}, but one channel is read here. Choose one.")
     ((stored,),) = read_channels(source)
     check_audible([stored], source)
@@ -91,11 +91,19 @@ def _chosen_channels(reader: Reader, source: Source) -> list[list[Measurement]]:
         limits.check_limit(total, limits.MAX_SAMPLES, "samples or more in those channels")
         return stored
 
+    rows = _rows_of_channels(0 if source.channel == "all" else source.channel)
+    first = read(rows[0][0])
+    named = {part.casefold() for name in first.channel_names for part in (name, name.rpartition("/")[2])}
+    if _asks_for_several(source) and source.variable and source.variable.casefold() in named:
+        raise InputError("`variable` names one channel, and `channel` asks for several. Keep one of them.")
     if source.channel != "all":
-        return [[read(channel) for channel in row] for row in _rows_of_channels(source.channel)]
-    first = read(0)
+        return [[read(channel) for channel in row] for row in rows]
     limits.check_limit(first.channels, limits.MAX_CHANNELS, "channels")
     return [[read(start + k) for k in range(first.inputs)] for start in range(0, first.channels, first.inputs)]
+
+
+def _asks_for_several(source: Source) -> bool:
+    return isinstance(source.channel, list | tuple) or source.channel == "all"
 
 
 def _rows_of_channels(asked: Any) -> list[list[int | str | None]]:

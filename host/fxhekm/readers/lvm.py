@@ -65,13 +65,14 @@ def open_lvm(text: str) -> Reader:
 
 def _pieces(lines: Sequence[str], separator: str) -> Iterator[_Piece]:
     tags: dict[str, list[str]] = {}
-    headed = False
+    headed = paired = False
     tagged = [index for index, line in enumerate(lines) if _TAG.match(line)]
     for index, stop in zip(tagged, [*tagged[1:], len(lines)], strict=True):
         cells = split(lines[index], separator)
         if cells[0] != "X_Value":
             if headed and grid_of(lines, index + 1, stop, separator).lines:
                 raise InputError(f"line {index + 1}, '{lines[index][:40]}', stands among the samples. Export it again.")
+            paired |= cells[:2] == ["X_Columns", "Multi"]
             if cells[0] in _CHANNEL_TAGS:
                 tags[cells[0]] = cells
             continue
@@ -79,7 +80,7 @@ def _pieces(lines: Sequence[str], separator: str) -> Iterator[_Piece]:
         check_limit(len(cells), 2 * MAX_CHANNELS + 1, "columns")
         for position, name in enumerate(cells):
             own = {tag: row[position] for tag, row in tags.items() if position < len(row)}
-            if name == "X_Value":
+            if name == "X_Value" or (paired and position % 2 == 0 and name != "Comment"):
                 axis = position
             elif name != "Comment" and (name or own.get("Samples")) and own.get("Samples") != "0" and grid.lines:
                 yield _Piece(name, own, grid, position, axis)

@@ -86,6 +86,11 @@ def _read(found: _Found, kind: str, source: Source) -> Measurement:
         only = next((log for log in logs if all(name.startswith(f"{log}.") for name in arrays)), None)
         if (log := source.variable or only) in logs:
             return simulink.read_simulink(logs[log], variables, texts, source)
+        if logs and not source.variable:
+            others = [name for name in arrays if not name.startswith(tuple(f"{log}." for log in logs))]
+            raise InputError(
+                f"it holds several signals: {', '.join([*logs, *others][:40])}. Choose one with `variable`."
+            )
     stored = replace(read_variables(variables, source), format=kind)
     if objects and not source.variable and not source.numerator:
         listed = ", ".join(f"{name} ({objects[name]})" for name in list(objects)[:8])

@@ -36,6 +36,7 @@ _SIGNATURES = {
     rb"RG\d\d.{0,8}\x00": ("a Rigol .bin waveform", _CSV),
     rb"(?:#9\d{9})?WAVEDESC": ("a LeCroy .trc waveform", _CSV),
     rb"MDF {5}|UnFinMF ": ("an ASAM MDF recording", "Convert it to CSV or .mat, as with asammdf."),
+    rb"Octave-1-[LB]": ("Octave's own binary format", "Save it there with `save -v7`."),
     rb"TDSh": ("the index of a TDMS file", "Give the .tdms file beside it."),
     rb"\xcd\xab\xff\xff|\xde\xbc\xff\xff": ("an MLSSA measurement", "Export the impulse response as text."),
 }

@@ -12,7 +12,7 @@ from fxhekm.readers.tables.cells import Column
 from fxhekm.readers.tables.columns import with_interval, with_time_axis
 from fxhekm.readers.tables.dialect import split
 from fxhekm.readers.tables.grid import Grid, grid_of
-from fxhekm.readers.tables.time_axis import even_rate
+from fxhekm.readers.tables.time_axis import coarse_start, even_rate
 from fxhekm.support.errors import InputError
 from fxhekm.support.limits import MAX_CHANNELS, check_limit
 
@@ -66,7 +66,7 @@ def _read(capture: Capture, grid: Grid, trace: Trace, source: Source) -> Measure
         if even_rate(axis) or not spanned:
             column = Column(axis, trace.axis or 0, "time (s)")
             return with_time_axis(stored, column, source, lambda row: grid.place(first + row))
-        start, first = float(axis[0]), 0
+        start, first = coarse_start(axis, trace.interval or 1), 0
     if not trace.interval:
         return stored.with_warnings("its header gives no interval between the samples. Set `sample_rate`.")
     return with_interval(stored, trace.interval, None if start is None else start + first * trace.interval)

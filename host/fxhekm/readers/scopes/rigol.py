@@ -15,8 +15,11 @@ _LOGIC = re.compile(r"D\d+-D\d+")  # eight digital lines as one hexadecimal numb
 def find(rows: Rows) -> Capture | None:
     """The traces, if the rows begin as a Rigol's do."""
     for index, row in enumerate(rows[:-1]):
-        if "Start" in row and cell(row, (end := row.index("Start")) + 1) == "Increment":
+        words = [text.lower() for text in row]
+        if "start" in words and cell(words, (end := words.index("start")) + 1) == "increment":
             below = rows[index + 1]
+            if number(cell(below, 0)) is not None:
+                return None  # a row of data, and not of units
             return _capture(row[:end], below, index + 2, cell(below, end), cell(below, end + 1))
         for end, text in enumerate(row):
             if re.match(r"t0 ?=", text) and re.match(r"tInc ?=", cell(row, end + 1)):
@@ -25,8 +28,8 @@ def find(rows: Rows) -> Capture | None:
 
 
 def _capture(names: Sequence[str], units: Sequence[str], first_row: int, start: str, interval: str) -> Capture:
-    axis = 0 if cell(names, 0) in ("X", "Time(s)") else None
-    counted = cell(names, 0) == "X" and cell(units, 0) != "Second"
+    axis = 0 if cell(names, 0).lower() in ("x", "time(s)") else None
+    counted = cell(names, 0).lower() == "x" and cell(units, 0) != "Second"
     traces = [
         Trace(
             name, position, axis, counted, number(interval), number(start), None, cell(units, 0), cell(units, position)

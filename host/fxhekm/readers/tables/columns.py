@@ -14,6 +14,7 @@ from fxhekm.readers.tables.time_axis import (
     AUDIO_RATES,
     SLOWEST_LIKELY_RATE,
     coarse_rate,
+    coarse_start,
     even_rate,
     printed_rate,
     rises,
@@ -90,6 +91,7 @@ def with_time_axis(
         raise InputError(f"{axis.name} holds a single time, which gives no sample rate. Export the whole signal.")
     rate = even_rate(axis.values)
     if rate is None and headings.names_time(axis.heading) and (rate := coarse_rate(axis.values)):
+        axis = replace(axis, values=coarse_start(axis.values, 1 / rate) + np.arange(len(axis.values)) / rate)
         stored = stored.with_warnings(f"{axis.name} has too few digits to show a missing row. It was taken to be even.")
     if rate is None:
         row, step, usual = worst_step(axis.values)

@@ -1,6 +1,7 @@
 """Lines of cells whose layout is known, as an instrument writes them. Nothing is guessed."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -56,6 +57,8 @@ class Grid:
 
 
 def grid_of(lines: Sequence[str], start: int, stop: int, separator: str) -> Grid:
-    """Those of these lines that have any cell."""
+    """Those of these lines that have any cell, less any closing remarks."""
+    while stop > start and not re.search(r"\d", lines[stop - 1]):
+        stop -= 1
     rows = [row for row in range(start, stop) if lines[row].strip(' "' + separator)]
     return Grid([lines[row] for row in rows], [row + 1 for row in rows], separator)

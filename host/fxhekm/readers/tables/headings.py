@@ -53,6 +53,7 @@ def names_angle(heading: str) -> bool:
 
 def names_phase(heading: str) -> bool:
     """Whether this heads a phase, in a table that is known to hold a spectrum."""
+    heading = re.sub(r"\d ?(?:°|deg\w*)", "", heading)  # a direction, as in "SPL at 30°"
     return "°" in heading or any(re.fullmatch(_PHASE, word) for word in _words(heading))
 
 

@@ -31,7 +31,7 @@ def read_spectrum(axis: Column, columns: Sequence[Column], source: Source, remar
     legend = next((line for line in reversed(remarks) if headings.names_frequency(line) and not stated_rate(line)), "")
     if re.search(r"\bohms?\b|Ω", " ".join([legend, *(column.heading for column in columns)]), re.IGNORECASE):
         raise spectrum_error("it holds an electrical impedance")
-    pairs = _pairs(axis, columns) or _unheaded_pair(axis, columns, legend, source)
+    pairs = _pairs(axis, columns) or _pairs(axis, columns[::-1]) or _unheaded_pair(axis, columns, legend, source)
     rate = source.sample_rate or next(filter(None, map(stated_rate, remarks)), None)
 
     def read(index: int) -> Measurement:
@@ -42,6 +42,9 @@ def read_spectrum(axis: Column, columns: Sequence[Column], source: Source, remar
         if headings.names_imaginary(second.heading):
             stored = from_complex(hertz, first.values + 1j * second.values, rate)
         else:
+            if source.file.suffix.lower() == ".frd":  # whose units are fixed
+                first = first if "(" in first.heading else replace(first, heading=f"{first.heading} (dB)")
+                second = replace(second, heading=f"{second.heading} (deg)") if "(" not in second.heading else second
             (gains, doubts), (phases, more) = _gains(first), _radians(second)
             stored = from_spectrum(hertz, gains, phases, rate).with_warnings(*doubts, *more)
         return stored.with_notes(f"The values are in {first.name} and {second.name}.")

@@ -86,6 +86,11 @@ def coarse_rate(times: Floats) -> float | None:
     return None
 
 
+def coarse_start(times: Floats, step: float) -> float:
+    """The first of such times, to the nearest step. Their rounding averages out."""
+    return step * float(np.round(np.mean(times / step - np.arange(len(times)))))
+
+
 def worst_step(times: Floats) -> tuple[int, float, float]:
     """The index of the time that follows the oddest step, that step, and the usual one."""
     steps = np.diff(times)
