@@ -41,6 +41,7 @@ static answer hello(exchange *x)
     can |= capture.room ? CAN_SELFTEST | CAN_PROBE | CAN_CAPTURE : 0;
     can &= run_wired() ? ~0u : ~(uint32_t)(CAN_LIVE | CAN_PROBE);
     can |= storage_fits() ? CAN_SAVE : 0;
+    can |= (settings.config.loop ? CAN_GENERAL : 0) | (settings.config.tracker ? CAN_TRACK : 0);
     uint8_t *out = put16(put16(put16(put16(x->out, PROTOCOL_VERSION), FXHEKM_CORE_VERSION), MAX_PAYLOAD), can);
     out = put8(put8(out, !FXHEKM_FIXED_POINT), FXHEKM_STRUCTURE);
     out = put8(put8(put8(out, FXHEKM_REFERENCES), FXHEKM_MICROPHONES), FXHEKM_LOUDSPEAKERS);

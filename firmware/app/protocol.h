@@ -51,10 +51,11 @@ enum {
     REGION_RUNNING_WEIGHTS = 7,
     REGION_CAPTURE = 8,
     REGION_SAVED = 9,
-    REGION_RUNNING_SECONDARY = 10,
-    REGION_RUNNING_PRIMARY = 11,
-    REGION_RUNNING_FEEDBACK = 12,
-    REGION_LATER_SETTINGS = 13
+    REGION_RUNNING_PARAMS = 10,
+    REGION_RUNNING_SECONDARY = 11,
+    REGION_RUNNING_PRIMARY = 12,
+    REGION_RUNNING_FEEDBACK = 13,
+    REGION_LATER_SETTINGS = 14
 };
 
 enum {
@@ -65,8 +66,12 @@ enum {
     CAN_CAPTURE = 16,
     CAN_READ = 32,
     CAN_CALIBRATE = 64,
-    CAN_SAVE = 128
+    CAN_SAVE = 128,
+    CAN_GENERAL = 256, /* these two stages are linked, so that a calibration may use them */
+    CAN_TRACK = 512
 };
+
+enum { STATUS_MUTED = 1, STATUS_TRACKING = 2, STATUS_GIVEN_UP = 4 };
 
 /* The low four bits are the port's. */
 enum { FLAG_AUTOSTART = 16, FLAG_SAVED = 32, FLAG_SAVED_IGNORED = 64 };

@@ -300,6 +300,7 @@ uint8_t *run_status(uint8_t *reply)
     reply = put32(put32(put32(reply, totals->worst_cycles), totals->overruns), totals->waits);
     reply = put32(put32(reply, totals->clipped_x), totals->clipped_e);
     reply = put32(put32(put32(put32(reply, counters->gated), counters->limited), counters->saturations), counters->trips);
+    reply = put32(put32(reply, 0), 0);
     EACH(m, 1, FXHEKM_MICROPHONES) {
         reply = put64(reply, (uint64_t)sums[m]);
     }

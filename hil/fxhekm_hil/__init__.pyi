@@ -2,9 +2,10 @@ from .device.device import Device
 from .flashing import Flashed, flash
 from .measuring.identification import Identification, identify
 from .ports.connection import connect, emulate
-from .proving.result import HilResult, RunInterruptedError
+from .proving.result import HilResult, RunCancelled, RunInterruptedError
 from .proving.runs import run_hil
 from .watching.monitoring import Reading, Recording, monitor
+from .watching.spectrum import Spectrum
 from .wire.protocol import DeviceInfo, Status
 
 __all__ = [
@@ -15,7 +16,9 @@ __all__ = [
     "Identification",
     "Reading",
     "Recording",
+    "RunCancelled",
     "RunInterruptedError",
+    "Spectrum",
     "Status",
     "connect",
     "emulate",

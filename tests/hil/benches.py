@@ -29,6 +29,35 @@ BENCH = {
     "noise": {"reference": {"alpha": 2, "scale": 0.08}, "sensor_std": 0.002, "samples": 2400},
     "controller": {"taps": 21, "output_limit": 1.0, "dc_block_hz": 20},
 }
+# Every path differs from the others, so that a crossed wire or a transposed matrix shows.
+EARS = [[SECONDARY, [0, 0, 0, 0.25, 0.1]], [[0, 0, 0, -0.2, 0.15], [0, 0.8, 0.3, -0.1]]]
+FAN = {"blade_hz": 230, "harmonics": 2, "broadband_db": -30, "rms": 0.1}
+STRUCTURES = {
+    "1x2x2": {
+        "plant.primary": [[PRIMARY], [[0, 0, 0, 0, -0.3, 0.7, 0.4]]],
+        "plant.secondary": EARS,
+        "plant.feedback": [[FEEDBACK, [0, 0, -0.1, 0.05]]],
+    },
+    "2x1x1": {
+        "plant.primary": [[PRIMARY, [0, 0, 0, 0, 0.4, -0.5]]],
+        "plant.feedback": [[FEEDBACK], [[0, 0, 0.1]]],
+        "noise.reference": [{"alpha": 2, "scale": 0.08}, {"alpha": 2, "scale": 0.05}],
+    },
+    "feedback": {"controller.structure": "feedback", "plant.feedback": None, "noise.reference": FAN},
+    "hybrid": {"controller.structure": "hybrid", "noise.disturbance": FAN | {"rms": 0.04}},
+    "0x2x3": {
+        "controller.structure": "feedback",
+        "plant.primary": [[PRIMARY], [[0, 0, 0, 0, -0.3, 0.7, 0.4]], [[0, 0, 0, 0, -0.15, 0.6, 0.6, -0.15, 0.1, 0.05]]],
+        "plant.secondary": [*EARS, [[0, 0, -0.45, 0.1, -0.025, 0.025], [0, 0.4, 0.15, 0.075, 0.05]]],
+        "plant.feedback": None,
+        "noise.reference": FAN,
+    },
+    "decimated": {
+        "controller.decimation": 3,
+        "noise.reference": FAN | {"blade_hz": 110},
+        "plant.primary": [0] * 20 + PRIMARY,
+    },
+}
 DEFAULT_BOARD = "nucleo-f429zi"
 
 
@@ -54,6 +83,10 @@ class Target:
             if not values
             else fxhekm.prepare(self.bench(arithmetic).design.with_values(values))
         )
+
+    def structure(self, name, arithmetic="fixed", **changes):
+        """The bench with one of `STRUCTURES`."""
+        return self.bench(arithmetic, **{"controller.taps": 12, "noise.samples": 1600} | STRUCTURES[name] | changes)
 
     def paper(self):
         return fxhekm.prepare(fxhekm.load_design(EXAMPLES / "paper.toml").with_values({"target.board": self.board}))

@@ -5,7 +5,9 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from fxhekm import Setup
+from fxhekm.boards import Board
 from fxhekm.support import DeviceError
+from fxhekm_hil.device.wiring import channels_of
 from fxhekm_hil.wire import protocol
 from fxhekm_hil.wire.link import Link
 from fxhekm_hil.wire.protocol import Answer, Command, DeviceInfo, Region
@@ -32,11 +34,33 @@ class Session:
     def __str__(self) -> str:
         return f"The device on {self.link.name}"
 
+    @property
+    def board(self) -> Board:
+        """The design's."""
+        return self.setup.design.tables.target.description
+
     def need(self, capability: str) -> None:
-        if capability not in self.info.capabilities:
+        if capability in self.info.capabilities:
+            return
+        (references, errors, outputs), board = self.info.channels, self.board
+        if capability in ("live", "probe") and (references + errors > board.inputs or outputs > board.outputs):
             raise DeviceError(
-                f"The {self.info.board} firmware does not offer '{capability}', only "
-                f"{', '.join(self.info.capabilities)}. Use one of those, or another target.board."
+                f"{'Live mode' if capability == 'live' else 'Measuring'} needs a converter for each channel: "
+                f"{_converters(references + errors, outputs)}, and the {board.title} has "
+                f"{_converters(board.inputs, board.outputs)}. Prove this design with --mode lockstep or selftest, run "
+                "it with --port host, or put it in your own firmware with `fxhekm generate --layout`."
+            )
+        raise DeviceError(
+            f"The {self.info.board} firmware does not offer '{capability}', only "
+            f"{', '.join(self.info.capabilities)}. Use one of those, or another target.board."
+        )
+
+    def check_channels(self) -> None:
+        """Refuse a device that was built for other channels than the design's."""
+        if self.info.channels != (wanted := channels_of(self.setup)):
+            raise DeviceError(
+                f"{self} was built for {protocol.shape(self.info.channels)} channels (references × loudspeakers × "
+                f"error microphones), and the design has {protocol.shape(wanted)}. {self.board.reprogram}."
             )
 
     def ask(self, command: int, payload: bytes = b"", *, length: int | None = None, extra_s: float = 0.0) -> bytes:
@@ -82,18 +106,19 @@ class Session:
         if answer != Answer.OK or len(reply) < 2:
             raise self._garbled()
         if (version := int.from_bytes(reply[:2], "little")) != protocol.VERSION:
-            remedy = "Upgrade fxhekm, or program" if version > protocol.VERSION else "Program"
+            other_way = "Upgrade fxhekm, or replace the firmware. " * (version > protocol.VERSION)
             raise DeviceError(
                 f"{self} speaks protocol version {version}, and this fxhekm speaks {protocol.VERSION}. "
-                f"{remedy} the board again with `fxhekm flash`."
+                f"{other_way}{self.board.reprogram}."
             )
         info = self._parse(DeviceInfo.parse, reply)
         if info.max_payload < LEAST_PAYLOAD or not info.sample_rate:
             raise self._garbled()
-        if (info.structure, info.channels) != ("feedforward", (1, 1, 1)) or info.arithmetic not in protocol.ARITHMETICS:
+        known = info.structure in protocol.STRUCTURES and info.arithmetic in protocol.ARITHMETICS
+        if not (known and all(info.channels[1:]) and 4 * sum(info.channels) <= info.max_payload):
             raise DeviceError(
                 f"{self} runs {info.structure} control in {info.arithmetic} arithmetic with "
-                f"{'×'.join(map(str, info.channels))} channels, which this fxhekm cannot drive. Upgrade fxhekm."
+                f"{protocol.shape(info.channels)} channels, which this fxhekm cannot drive. Upgrade fxhekm."
             )
         return info
 
@@ -104,4 +129,8 @@ class Session:
             raise self._garbled() from error
 
     def _garbled(self) -> DeviceError:
-        return DeviceError(f"{self} sent a reply that the protocol does not allow. Program it with `fxhekm flash`.")
+        return DeviceError(f"{self} sent a reply that the protocol does not allow. {self.board.reprogram}.")
+
+
+def _converters(inputs: int, outputs: int) -> str:
+    return f"{inputs} input{'s' * (inputs != 1)} and {outputs} output{'s' * (outputs != 1)}"

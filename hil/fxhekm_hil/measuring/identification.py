@@ -6,56 +6,86 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import soundfile
-from numpy.typing import NDArray
+from scipy.io import wavfile
 
 from fxhekm import Design
-from fxhekm.internals import PathFit, check_destination, fir, peak, save_design
+from fxhekm.internals import PathFit, check_destination, columns, matrix, plain, save_design, summed
 from fxhekm.support import DeviceError, Floats, InputError, check_unedited, write_generated
 from fxhekm_hil.device.device import Device
-from fxhekm_hil.measuring.path_fits import LENGTHS, Take, fit_loudspeaker, fit_primary
-from fxhekm_hil.wire.protocol import FULL_SCALE
+from fxhekm_hil.measuring.coverage import Coverage, coverage_of
+from fxhekm_hil.measuring.path_fits import (
+    LENGTHS,
+    Loudspeaker,
+    check_loudspeakers,
+    fit_loudspeaker,
+    fit_primary,
+    paths_of,
+)
+from fxhekm_hil.measuring.takes import Recorder, Take, joined
 
-LEAST_SAMPLES = 1024
-LADDER = (1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4)  # of full scale
-LOUD_ENOUGH = 0.7  # at either microphone: a longer probe has higher peaks
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 NOISE_ON = "Switch the noise source on."
 NOISE_OFF = "Switch the noise source off if you can. The loudspeaker will hiss: protect your ears."
+GOOD_SECONDARY_DB = 30.0  # short of this, a probe that the device's memory cut short is repeated
+RECORDINGS = {"reference": "noise", "error": "error"}  # each key of [noise], and the end of its file's name
 
 
 @dataclass(frozen=True, eq=False)
 class Identification:
-    """Paths are in the units of the design that was given. Each has `taps`, and its `fit_db` on held-out data."""
+    """Paths are in the units of the design that was given. Each has `taps`, and its `fit_db` on held-out data.
 
-    primary: PathFit
+    With several channels, `taps` is (taps, outputs, inputs). The primary path is right only within `excited_hz`, so
+    `design` holds the two recordings instead of it.
+    """
+
+    primary: PathFit | None  # None with no reference
     secondary: PathFit
     feedback: PathFit | None
     level: float  # of the probe, with full scale at 1
     design: Design = field(repr=False)  # the one that was given, on the measured paths and the recorded noise
+    coverage: Coverage = field(repr=False)
+    loudspeakers: tuple[Loudspeaker, ...] = field(repr=False)
+
+    @property
+    def excited_hz(self) -> tuple[tuple[float, float], ...]:
+        """The bands in which the noise showed the primary path."""
+        return self.coverage.excited_hz
 
     def save(self, path: str | os.PathLike[str], *, force: bool = False) -> None:
-        """Write the design, and its noise beside it as NAME-noise.wav."""
+        """Write the design, and beside it the recordings: NAME-noise.wav of the references, and NAME-error.wav."""
         path = Path(path)
         check_output(self.design, path, force=force)
-        noise, sound = np.array(self.design.values["noise"]["reference"]), io.BytesIO()
-        stored = np.round(noise / peak(noise) * (FULL_SCALE - 1)).astype(np.int16)
-        soundfile.write(sound, stored, round(self.design.sample_rate), format="WAV")
-        write_generated(path.parent, {_noise_name(path): sound.getvalue()}, force=True)
-        design = self.design.with_values({"noise.reference": _noise_name(path), "noise.peak": _short(peak(noise))})
+        files, names = {}, {}
+        for key, recording in self.design.values["noise"].items():
+            if key in RECORDINGS:
+                sound, channels = io.BytesIO(), np.array(recording, np.float32).T
+                wavfile.write(sound, round(self.design.sample_rate), channels)
+                files[name := _beside(path, key)] = sound.getvalue()
+                names[f"noise.{key}"] = name if channels.ndim == 1 else {"file": name, "channel": "all"}
+        write_generated(path.parent, files, force=True)
+        design = self.design.with_values(names)
         beside = Design(design.tables, design.values, path.parent.resolve(), design.label, design.text)
-        comments = {f"plant.{name}": f"measured, to {fit.fit_db:.1f} dB" for name, fit in self._paths.items()}
+        fits = {name: fit for name, fit in self._paths.items() if name != "primary"}
+        comments = {f"plant.{name}": f"measured, to {fit.fit_db:.1f} dB" for name, fit in fits.items()}
         save_design(beside, path, comments, force=True)
+
+    def figure(self) -> "Figure":
+        """The paths, their frequency responses, the noise and the coherence."""
+        from fxhekm_hil.measuring.picture import draw
+
+        return draw(self._paths, self.coverage, self.design.sample_rate)
 
     def summary(self) -> dict[str, Any]:
         """The figures, as `identify --json` prints them."""
-        paths = {
-            name: {"taps": len(fit.taps), "fit_db": fit.fit_db, "peak_index": int(np.argmax(np.abs(fit.taps)))}
-            for name, fit in self._paths.items()
-        }
-        return {"passed": True, "level": self.level, "feedback": None} | paths
+        paths = {name: _figures(fit) for name, fit in self._paths.items()}
+        loudspeakers = [_figures(one.secondary) | {"polarity": one.polarity} for one in self.loudspeakers]
+        found = {"excited_hz": self.excited_hz, "loudspeakers": loudspeakers}
+        return {"passed": True, "level": self.level, "primary": None, "feedback": None} | paths | found
 
     @property
     def _paths(self) -> dict[str, PathFit]:
@@ -65,7 +95,7 @@ class Identification:
 def check_output(design: Design, path: Path, *, force: bool = False) -> None:
     """Refuse to lose a user's file. That includes the design's own, whose plant would be replaced."""
     if not force:
-        check_unedited(path.parent, [path.name, _noise_name(path)])
+        check_unedited(path.parent, [path.name, *(_beside(path, key) for key in RECORDINGS)])
     check_destination(design, path, force=force)
 
 
@@ -78,16 +108,21 @@ def identify(
     ask: Callable[[str], object] | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Identification:
-    """Record the noise, then play a probe, each for `seconds` or until the device's memory is full.
+    """Record the noise, then play a probe through each loudspeaker in turn, each for about `seconds`.
 
     `ask` gets a sentence whenever the noise source should be switched, and returns once it has been. A simulated
     plant's source is switched by itself. A measurement that cannot be trusted raises `DeviceError` with its cause.
     """
-    count = _length(device, seconds)
+    _check_device(device)
+    recorder = Recorder(device, seconds)
     if not math.isfinite(least_fit_db):
         raise InputError(f"The least fit should be a number of dB, but is {least_fit_db}.")
-    levels = _levels(device, level)
-    advance, wiring = progress or (lambda _: None), device.wiring
+    levels, info, wiring = recorder.levels(level), device.info, device.wiring
+    step, controller = 2.0 ** (1 - info.adc_bits), device.setup.design.tables.controller
+    most_taps = min((controller.secondary_taps or LENGTHS[-1]) * device.setup.controller.decimation, LENGTHS[-1])
+
+    def stage(number: int) -> Callable[[float], None]:
+        return lambda part: progress((number + part) / (1 + info.channels[2])) if progress else None
 
     def switch(noise_on: bool) -> None:
         if wiring:
@@ -97,113 +132,93 @@ def identify(
 
     try:
         switch(noise_on=True)
-        # A simulated noise repeats, and a repeat would not be held out.
-        fresh = max(min(count, wiring.setup.scenario.samples), LEAST_SAMPLES) if wiring else count
-        noise = Take.of(_take(device, fresh, 0, lambda part: advance(part / 2)))
-        primary = fit_primary(noise, 2.0 ** (1 - device.info.adc_bits))
+        noise = recorder.noise(stage(0))
+        primary = fit_primary(noise[0], step, needed=info.structure == "feedforward")
         switch(noise_on=False)
-        level = _loudest_safe(device, levels)
-        probe = Take.of(_take(device, count, level, lambda part: advance((1 + part) / 2)))
+        level = recorder.loudest_safe(levels)
+        found = [_probe(recorder, k, level, primary, most_taps, stage(1 + k)) for k in range(info.channels[2])]
     finally:
         if wiring:
-            wiring.noise_on = True
-    most_taps = device.setup.design.tables.controller.secondary_taps or LENGTHS[-1]
-    secondary, feedback = fit_loudspeaker(probe, primary.taps, least_fit_db, most_taps)
-    return _in_design_units(device, noise, (primary, secondary, feedback), level)
+            wiring.noise_on, wiring.start_at = True, 0
+    check_loudspeakers(found, least_fit_db, most_taps)
+    x, d = joined(noise, primary.taps if primary else None, info.sample_rate)
+    ranges = device.setup.controller.ranges  # full scale keeps its meaning, and with it every level and limit
+    secondary, feedback = paths_of(found, noise[0])
+    secondary = _scaled(secondary, ranges.error / ranges.output)
+    feedback = feedback and _scaled(feedback, ranges.reference / ranges.output)
+    design = _measured_design(device, secondary, feedback, noise[0], (x, d))
+    coverage = coverage_of(x, d, found, info.sample_rate, step)
+    primary = primary and _scaled(primary, ranges.error / ranges.reference)
+    return Identification(primary, secondary, feedback, level, design, coverage, tuple(found))
 
 
-def _length(device: Device, seconds: float) -> int:
-    device.need("probe")
-    device.need("capture")
-    info, rate = device.info, device.setup.design.sample_rate
-    if round(rate) != info.sample_rate:
-        raise DeviceError(
-            f"{device} samples at {info.sample_rate} Hz, and the design at {rate:g} Hz. Program it with `fxhekm flash`."
-        )
-    if info.capture_samples < LEAST_SAMPLES:
-        raise DeviceError(f"{device} has too little spare RAM to record. Flash a design with fewer taps to measure.")
-    if not LEAST_SAMPLES <= seconds * rate < math.inf:
-        raise InputError(f"{seconds:g} s is no length to measure for. Give at least {LEAST_SAMPLES / rate:.3g} s.")
-    return min(round(seconds * rate), info.capture_samples)
+def _check_device(device: Device) -> None:
+    """It may run any design that samples as this one does."""
+    info, scenario = device.info, device.setup.scenario
+    if round(scenario.sample_rate) != info.sample_rate:
+        rates = f"samples at {info.sample_rate} Hz, and the design at {scenario.sample_rate:g} Hz"
+        raise DeviceError(f"{device} {rates}. {device.board.reprogram}.")
+    device.check_channels()
 
 
-def _levels(device: Device, level: float | None) -> list[float]:
-    """Those that may be tried, in whole steps of the DAC so that the probe is exactly what was captured."""
-    held = device.settings().params["output_limit"] if "read" in device.info.capabilities else device.info.output_limit
-    limit, steps = min(held, FULL_SCALE - 1) / FULL_SCALE, 2 ** (device.info.dac_bits - 1)
-    if level is not None and not 1 / steps <= level <= limit:
-        raise InputError(
-            f"The level should be from {1 / steps:.2g} to the device's output limit, {limit:.4g} of full scale, "
-            f"but is {level:g}."
-        )
-    return sorted({math.floor(min(each, limit) * steps) / steps for each in (LADDER if level is None else [level])})
+def _probe(
+    recorder: Recorder, number: int, level: float, primary: PathFit | None, most: int, progress: Callable[[float], None]
+) -> Loudspeaker:
+    """Each doubling of the takes must gain something, as it does against noise but not against distortion."""
+    captures = [recorder.rows(recorder.samples, level, number, progress)]
+    found, before = fit_loudspeaker(recorder.take(captures), number, primary, most), -math.inf
+    while before + 1 < found.secondary.fit_db < GOOD_SECONDARY_DB and 2 * len(captures) <= recorder.takes:
+        captures += [recorder.rows(recorder.samples, level, number, lambda _: None) for _ in captures]
+        found, before = fit_loudspeaker(recorder.take(captures), number, primary, most), found.secondary.fit_db
+    return found
 
 
-def _loudest_safe(device: Device, levels: list[float]) -> float:
-    """Climb in short bursts, and stop below the first that brings a microphone near clipping."""
-    chosen = levels[0]
-    for level in levels[1:]:
-        microphones = _take(device, LEAST_SAMPLES, level, lambda _: None)[:, ::2]
-        if np.abs(microphones / FULL_SCALE).max() > LOUD_ENOUGH:
-            break
-        chosen = level
-    return chosen
-
-
-def _take(device: Device, count: int, level: float, progress: Callable[[float], None]) -> NDArray[np.int16]:
-    device.start("probe", count, capture=count, level=level)
-    status = device.wait(lambda done: progress(done / count / 2))
-    rows = device.captured(lambda done: progress((1 + done / count) / 2))
-    if status.overruns or len(rows) != count:
-        raise DeviceError(f"{device} cannot keep up with its converters at this rate. Lower sample_rate.")
-    return rows
-
-
-def _in_design_units(
-    device: Device, noise: Take, fits: tuple[PathFit, PathFit, PathFit | None], level: float
-) -> Identification:
-    """Full scale keeps the meaning that it has in the design, and with it every level and limit stated there."""
+def _measured_design(
+    device: Device, secondary: PathFit, feedback: PathFit | None, noise: Take, recordings: tuple[Floats, Floats]
+) -> Design:
     setup, info = device.setup, device.info
     ranges, controller = setup.controller.ranges, setup.design.tables.controller
-
-    def scaled(fit: PathFit, gain: float) -> PathFit:
-        return PathFit(np.array([_short(tap) for tap in fit.taps * gain]), fit.fit_db)
-
-    primary = scaled(fits[0], ranges.error / ranges.reference)
-    secondary = scaled(fits[1], ranges.error / ranges.output)
-    feedback = fits[2] and scaled(fits[2], ranges.reference / ranges.output)
-    plant = {
-        "primary": primary.taps,
-        "secondary": secondary.taps,
-        "feedback": feedback and feedback.taps,
-        "converters": {
-            "adc_bits": info.adc_bits,
-            "dac_bits": info.dac_bits,
-            **{f"{name}_range": float(value) for name, value in vars(ranges).items()},
-            "reference_offset": _short(noise.offsets[0] * ranges.reference),
-            "error_offset": _short(noise.offsets[1] * ranges.error),
-        },
+    offsets = (max(part, key=abs, default=0.0) for part in np.split(noise.offsets, [noise.x.shape[1]]))
+    converters = {
+        "adc_bits": info.adc_bits,
+        "dac_bits": info.dac_bits,
+        **{f"{name}_range": float(value) for name, value in vars(ranges).items()},
+        "reference_offset": _short(next(offsets) * ranges.reference),
+        "error_offset": _short(next(offsets) * ranges.error),
+        "included_delay_samples": device.board.delay_samples or None,
     }
+    plant = {"secondary": _rows(secondary), "feedback": feedback and _rows(feedback), "converters": converters}
     recorded = {
-        "reference": noise.x * ranges.reference,
-        "sensor_std": _short(_spread(noise.e - fir(fits[0].taps, noise.x)) * ranges.error),
-        "seconds": setup.scenario.samples / setup.design.sample_rate,
+        key: plain(columns(signal) * getattr(ranges, key)).T
+        for key, signal in zip(RECORDINGS, recordings, strict=True)
+        if signal.size
     }
+    seconds = setup.scenario.samples / setup.design.sample_rate
     outdated = ["secondary_estimate", "secondary_taps", "feedback_estimate", "whitening"]
     outdated += ["initial_weights"] * (controller.initial_weights not in ("zero", "wiener"))
-    changes = {f"controller.{key}": None for key in outdated if key in setup.design.values.get("controller", {})}
-    design = setup.design.with_values({"plant": plant, "noise": recorded, **changes})
-    return Identification(primary, secondary, feedback, level, design)
+    changes: dict[str, Any] = {
+        f"controller.{key}": None for key in outdated if key in setup.design.values.get("controller", {})
+    }
+    changes |= device.measured_values(secondary.taps)
+    return setup.design.with_values({"plant": plant, "noise": recorded | {"seconds": seconds}, **changes})
 
 
-def _spread(samples: Floats) -> float:
-    """The standard deviation, from the median: the start of a capture, and any knock, lie far outside it."""
-    return 1.4826 * float(np.median(np.abs(samples)))
+def _scaled(fit: PathFit, gain: float) -> PathFit:
+    return PathFit(plain(np.vectorize(_short)(fit.taps * gain)), fit.fit_db)
+
+
+def _rows(fit: PathFit) -> Floats:
+    """As a design file has them: a row for each microphone, and a column for each loudspeaker."""
+    return fit.taps if fit.taps.ndim == 1 else matrix(fit.taps).transpose(1, 2, 0)
+
+
+def _figures(fit: PathFit) -> dict[str, Any]:
+    return {"taps": len(fit.taps), "fit_db": fit.fit_db, "peak_index": int(np.argmax(summed(np.square(fit.taps))))}
 
 
 def _short(value: float) -> float:
     return float(f"{value:.5g}")
 
 
-def _noise_name(path: Path) -> str:
-    return f"{path.stem}-noise.wav"
+def _beside(path: Path, key: str) -> str:
+    return f"{path.stem}-{RECORDINGS[key]}.wav"

@@ -12,16 +12,19 @@ from serial.tools import list_ports
 
 import fxhekm_codegen
 from fxhekm import Setup, prepare
-from fxhekm.boards import Board, load_board
+from fxhekm.boards import Board
 from fxhekm.internals import DesignLike
 from fxhekm.support import DeviceError, InputError, ToolchainError
 from fxhekm_codegen import Firmware
 from fxhekm_hil.device.device import Device
-from fxhekm_hil.device.wiring import PlantWiring
+from fxhekm_hil.device.wiring import PlantWiring, channels_of
+from fxhekm_hil.ports.audio.address import PREFIX as AUDIO
+from fxhekm_hil.ports.audio.sound_card import open_sound_card
 from fxhekm_hil.ports.emulators.host import HostMachine, build_for_host
 from fxhekm_hil.ports.emulators.machine import Machine
 from fxhekm_hil.ports.server import Server
 from fxhekm_hil.wire.link import Link, open_port
+from fxhekm_hil.wire.protocol import shape
 from fxhekm_hil.wire.transcript import Recorder, Replay
 
 log = logging.getLogger("fxhekm.hil")
@@ -50,17 +53,26 @@ def connect(
     record: str | os.PathLike[str] | None = None,
     any_design: bool = False,
 ) -> Device:
-    """Connect to "auto", "emulator", "host", "replay:FILE", a serial port or a pyserial URL.
+    """Connect to "auto", "emulator", "host", "audio:DEVICE", "replay:FILE", a serial port or a pyserial URL.
 
     The emulator runs `firmware`, or else a new build, with its converters on `plant`, or else on the design's own.
     `record` names a file for the serial exchange. A device that runs another design is refused unless `any_design`.
     """
     setup = prepare(design)
-    board = load_board(setup.design.tables.target.board)
+    board = setup.design.tables.target.description
     _ = setup.core  # refuses float64 before any port is opened
     wish = _Wish(setup, board, firmware, _plant(setup, plant), Path(record) if record else None, any_design)
+    if port.startswith(AUDIO):
+        if plant or firmware or record:
+            raise InputError("A sound card takes no simulated plant, firmware or recording. Leave those options out.")
+        return open_sound_card(port, setup)
     if port != "auto":
         return _open(port, wish)
+    if board.kind == "audio":
+        raise InputError(
+            "`auto` never picks a sound card, since it makes sound. Pass --port audio:DEVICE (`fxhekm doctor` lists "
+            "them), or --port host."
+        )
     if names := attached_ports(board):
         return _open_attached(names, wish)
     return _open(fallback(board, f"No {board.title} is plugged in"), wish)
@@ -80,7 +92,7 @@ def emulate(
     if not 0 <= tcp_port < 2**16:
         raise InputError(f"The TCP port should be from 0 to 65535, but is {tcp_port}.")
     setup = prepare(design)
-    board = load_board(setup.design.tables.target.board)
+    board = setup.design.tables.target.description
     backend = fallback(board) if port == "auto" else port
     return Server(make_machine(setup, backend, PlantWiring(_plant(setup, plant) or setup), firmware), tcp_port)
 
@@ -111,7 +123,7 @@ def fallback(board: Board, reason: str | None = None) -> str:
 
 def make_machine(setup: Setup, backend: str, wiring: PlantWiring | None, firmware: FirmwareLike | None) -> Machine:
     """The design's board, emulated or as the host build with that board's converters."""
-    board = load_board(setup.design.tables.target.board)
+    board = setup.design.tables.target.description
     if backend == "host":
         return HostMachine(build_for_host(setup), wiring, board.adc_bits, board.dac_bits)
     if lack := emulator_lack(board):
@@ -130,6 +142,11 @@ def _plant(setup: Setup, plant: DesignLike | None) -> Setup | None:
         raise InputError(
             f"The plant is at {world.design.sample_rate:g} Hz and the design at {setup.design.sample_rate:g} Hz. "
             "Give both the same sample_rate."
+        )
+    if world and channels_of(world) != channels_of(setup):
+        raise InputError(
+            f"The plant has {shape(channels_of(world))} channels (references × loudspeakers × error microphones) and "
+            f"the design {shape(channels_of(setup))}. Give both the same channels, and the same controller.structure."
         )
     return world
 
@@ -186,13 +203,17 @@ def _check(device: Device, any_design: bool) -> None:
     if info.watchdog_reset:
         log.warning("The board's last reset came from its watchdog: the firmware had faulted or stalled.")
     if info.saved_ignored:
-        log.info("The board's flash holds a calibration for other firmware, which it ignores.")
+        log.info(
+            "The board's flash holds a calibration for other firmware, which it ignores. "
+            "`fxhekm calibrate get` reads it out."
+        )
     if not any_design:
         check_design(device)
 
 
 def check_design(device: Device) -> None:
     """Refuse a device that does not run the design it is taken to."""
+    device.check_channels()
     info, wanted = device.info, device.setup.core.hash
     if info.design_hash == wanted:
         return
@@ -204,5 +225,18 @@ def check_design(device: Device) -> None:
     other_way = ", or send this design's values with `fxhekm calibrate set`" * ("calibrate" in info.capabilities)
     raise DeviceError(
         f"{device} runs another design: its hash is {info.design_hash}, and this design's is {wanted}. "
-        f"Program it with `fxhekm flash`{other_way}."
+        f"{device.board.reprogram}{other_way}.{_other_defaults(device)}"
+    )
+
+
+def _other_defaults(device: Device) -> str:
+    """An unchanged file can have a new hash, if it leaves values to the version that reads it."""
+    if not (chosen := list(device.setup.choices)):
+        return ""
+    names = ", ".join(chosen[:3]) + f" and {len(chosen) - 3} more" * (len(chosen) > 3)
+    return (
+        f" If the file has not changed, another version of fxhekm built the firmware: the design is untuned, and this "
+        f"version's defaults for what it leaves open ({names}) differ. `fxhekm design` writes one whose hash lasts. "
+        "`fxhekm calibrate get --out FILE.npz` reads out the device's values and its saved calibration, before or "
+        "after programming it."
     )

@@ -7,7 +7,7 @@ one sample at a time: while the outputs agree, so do the plant's answers, up to 
 import numpy as np
 
 from fxhekm import Setup
-from fxhekm.internals import COUNTERS, Core, Rig, Trace, metrics
+from fxhekm.internals import COUNTERS, Conduct, Core, Rig, Trace, metrics
 from fxhekm.support import Floats, Samples
 from fxhekm_hil.proving.evidence import Evidence
 from fxhekm_hil.proving.following import follow
@@ -20,22 +20,22 @@ def run_lockstep(found: Evidence) -> None:
     core = Core(setup.core)
     trace = core.run(setup.scenario, noise)
     found.simulated_db = metrics.reduction_db(noise.d, trace.e)
-    outputs, advance = np.empty_like(trace.core_y), found.stage(0, 1, len(noise.x))
+    outputs, advance = np.empty_like(trace.core_y), found.stage(0, 1, len(noise.d))
+    found.changes = len(setup.scenario.events)
     device.start("lockstep")
     try:
-        for block in follow(device.step, setup.core, (trace.core_x, trace.core_y, trace.core_e), core.stored_weights):
+        for block in follow(device.step, setup, (trace.core_x, trace.core_y, trace.core_e), core.weights):
             outputs[found.samples : found.samples + len(block)] = block
             found.samples += len(block)
             advance(found.samples)
     finally:
         count = found.samples
         found.comparison = compare(outputs[:count], trace.core_y, exact=setup.arithmetic == "fixed")
-        found.signals = [noise.x[:count], noise.d[:count], *_heard(setup, trace, outputs[:count])]
-        found.reduction_db = metrics.reduction_db(found.signals[1], found.signals[3])
+        found.hear(noise.x[:count], noise.d[:count], *_heard(setup, trace, outputs[:count]))
     device.stop()
     found.status = device.status()
-    if "read" in device.info.capabilities:
-        found.weights = device.weights()
+    found.early_trips = 0 if Conduct.of(found.status.trips, trace.muted).tripped_late else found.status.trips
+    found.read_state()
     if not found.comparison.mismatches:
         _check_state(found, core)
 
@@ -56,8 +56,8 @@ def _check_state(found: Evidence, core: Core) -> None:
     """A fault in the low bits of the weights, or in a counter, may never reach an output."""
     exact = found.device.setup.arithmetic == "fixed"
     if "read" in found.device.info.capabilities:
-        if len(found.weights) != len(core.weights):
-            found.faults.append(f"the device has {len(found.weights)} weights, not {len(core.weights)}")
+        if found.weights.shape != core.weights.shape:
+            found.faults.append(f"the device has {found.weights.size} weights, not {core.weights.size}")
         elif first := compare(found.weights, core.weights, exact=exact).first:
             found.faults.append(f"final weight {first.sample} is {first.got:.9g}, not {first.expected:.9g}")
     for name in COUNTERS if exact else ():

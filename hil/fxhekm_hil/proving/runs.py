@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from fxhekm_hil.ports.connection import FirmwareLike, check_design, connect
 from fxhekm_hil.proving.evidence import Evidence
 from fxhekm_hil.proving.lockstep import run_lockstep
 from fxhekm_hil.proving.realtime import run_live, run_selftest
-from fxhekm_hil.proving.result import HilResult, RunInterruptedError
+from fxhekm_hil.proving.result import HilResult, RunCancelled, RunInterruptedError
 
 MODES = {"lockstep": run_lockstep, "selftest": run_selftest, "live": run_live}
 
@@ -31,7 +32,7 @@ def run_hil(
     """Run a design in "lockstep", "selftest" or "live" mode. `connect` explains the other arguments.
 
     Given a `Device`, it runs that device's design, and leaves it open. If the device fails on the way, the
-    `RunInterruptedError` holds the result so far.
+    `RunInterruptedError` holds the result so far. So does the `RunCancelled` that Ctrl-C raises.
     """
     if mode not in MODES:
         raise InputError(f"The mode '{mode}' is not known. {suggest(mode, MODES)}")
@@ -56,4 +57,9 @@ def run_hil(
             return found.result(str(error))
         message = f"{error} {found.samples:,} samples had run."
         raise RunInterruptedError(message, found.result(message)) from error
+    except KeyboardInterrupt:
+        with suppress(DeviceError):
+            design.stop()
+        message = f"Interrupted after {found.samples:,} samples."
+        raise RunCancelled(message, found.result(message)) from None
     return found.result()

@@ -11,15 +11,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from fxhekm.support import MAX_SAMPLES, DeviceError, InputError, replacing
+from fxhekm.support import MAX_SAMPLES, DeviceError, Floats, InputError, replacing
+from fxhekm_hil.device import settings
 from fxhekm_hil.device.device import Device
-from fxhekm_hil.wire.protocol import FULL_SCALE, Status
+from fxhekm_hil.watching.spectrum import Spectrum, glimpse_samples, spectrum_of
+from fxhekm_hil.wire.protocol import FULL_SCALE, Status, split
 
 FORMAT = 1
 INTERVAL_S = 0.25
-GLIMPSE_SAMPLES = 256
 QUIETEST_DB = -120.0
 PAUSE_S = 0.005
+PATH_AGE_S = 5.0  # tracking also moves the paths a little at a time
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,17 @@ class Reading:
     output_db: float | None
     gate_rate: float
     status: Status
+    spectrum: Spectrum | None = None  # of the last whole glimpse
+
+    @property
+    def reduction_db(self) -> float | None:
+        """In that glimpse. It is only as right as the device's estimate of the secondary path."""
+        return self.spectrum.reduction_db if self.spectrum else None
+
+    def summary(self) -> dict[str, object]:
+        """The figures, as `monitor --json` prints them."""
+        nested = {"status": self.status.summary(), "spectrum": self.spectrum and vars(self.spectrum)}
+        return vars(self) | nested | {"reduction_db": self.reduction_db}
 
 
 class Recording:
@@ -43,24 +56,27 @@ class Recording:
                 f"A recording should last from one sample to {MAX_SAMPLES // sample_rate:g} s, not {seconds:g} s."
             )
         self.sample_rate, self.samples, self.gaps = sample_rate, 0, 0
-        self._rows = np.zeros((round(seconds * sample_rate), 3), np.int16)
-        self._numbers = np.zeros(len(self._rows), np.int64)
+        self.channels = (1, 1, 1)  # as in `DeviceInfo`; `monitor` sets it
+        self._numbers = np.zeros(round(seconds * sample_rate), np.int64)
+        self._rows = np.zeros((0, 3), np.int16)
 
     @property
     def room(self) -> int:
         """Samples that it will still take."""
-        return len(self._rows) - self.samples
+        return len(self._numbers) - self.samples
 
     def add(self, first: int, rows: NDArray[np.int16]) -> None:
         """Take rows of x, y and e that begin at the device's sample number `first`."""
         at, count = self.samples, min(len(rows), self.room)
+        if not at:
+            self._rows = np.zeros((len(self._numbers), rows.shape[1]), np.int16)
         self.gaps += bool(at and count and first != self._numbers[at - 1] + 1)
         self._rows[at : at + count], self._numbers[at : at + count] = rows[:count], np.arange(first, first + count)
         self.samples += count
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an .npz file: `x`, `y` and `e` with full scale at 1, each `sample`'s number, and `sample_rate`."""
-        x, y, e = self._rows[: self.samples].T / np.float32(FULL_SCALE)
+        x, y, e = split(self._rows[: self.samples] / np.float32(FULL_SCALE), self.channels)
         numbers = self._numbers[: self.samples]
         with replacing(Path(path)) as scratch, scratch.open("wb") as file:
             np.savez(file, format=FORMAT, sample_rate=self.sample_rate, sample=numbers, x=x, y=y, e=e)
@@ -78,9 +94,11 @@ def monitor(
     count = round(seconds * device.info.sample_rate) if seconds else 0
     if recording:
         device.need("capture")
+        recording.channels = device.info.channels
     status = device.status()
     starting = status.mode != "live"
     if starting and not start:
+        device.need("live")
         raise DeviceError(f"{device} is not in live mode ({status.mode}). Pass --start to start it.")
     tap = _Tap(device, recording)
     before, first = (None, 0) if starting else (status, status.samples)
@@ -88,14 +106,19 @@ def monitor(
         if starting:
             device.start("live", count, capture=recording.room if recording else 0)
             tap.open = recording is not None
+        tap.know_path()
         while True:
             rows, status = tap.listen(time.monotonic() + INTERVAL_S), device.status()
             over = status.mode != "live" or 0 < count <= status.samples - first
             if over:
                 tap.drain(status.samples)
-            yield _reading(status, before, rows, (status.samples - first) / device.info.sample_rate)
+            seconds = (status.samples - first) / device.info.sample_rate
+            yield _reading(status, before, device.split(rows), seconds, tap.spectrum)
             if over:
                 return
+            drifts = "track" in device.info.capabilities and time.monotonic() > tap.known_at + PATH_AGE_S
+            if drifts or (before and status.relearnt != before.relearnt) or device.setup is not tap.setup:
+                tap.know_path()
             before = status
     finally:
         if starting:
@@ -109,16 +132,36 @@ class _Tap:
     def __init__(self, device: Device, recording: Recording | None) -> None:
         self.open = False
         self._device, self._recording, self._next = device, recording, 0
+        self.setup, self.known_at = device.setup, 0.0
+        self.spectrum: Spectrum | None = None
+        self._none = np.zeros((0, sum(device.info.channels)), np.int16)
+        self._unbroken, self._secondary, self._glimpse = self._none, np.zeros(1), 0
+
+    def know_path(self) -> None:
+        """Read the secondary path that the device goes by."""
+        device = self._device
+        self.setup, self.known_at = device.setup, time.monotonic()
+        if "capture" in device.info.capabilities:
+            core = settings.learnt(device) if "read" in device.info.capabilities else device.setup.core
+            known = not core.params["decimation"] or core.channels == device.setup.core.channels
+            self._secondary = settings.air_paths(device.setup, core)[0] if known else np.zeros(0)
+            self._glimpse = glimpse_samples(device.info.sample_rate) + len(self._secondary)
 
     def listen(self, until: float) -> NDArray[np.int16]:
-        blocks = [np.zeros((0, 3), np.int16)]
+        blocks, fresh = [self._none], False
         while "capture" in self._device.info.capabilities and time.monotonic() < until:
             if not self.open:
                 wanted = self._recording.room if self._recording else 0
                 if len(blocks) > 1 and not (wanted and len(blocks[-1])):
                     break
-                self._next = self._device.capture(wanted or GLIMPSE_SAMPLES)
+                self._next, self._unbroken = self._device.capture(wanted or self._glimpse), self._none
             blocks.append(self._fetch())
+            self._unbroken = np.concatenate([self._unbroken, blocks[-1]])[-self._glimpse :]
+            if len(self._unbroken) == self._glimpse and len(blocks[-1]):
+                whole, fresh = self._unbroken, True
+        if fresh and len(self._secondary):
+            _, y, e = self._device.split(whole / FULL_SCALE)
+            self.spectrum = spectrum_of(y, e, self._secondary, self._device.info.sample_rate)
         time.sleep(max(until - time.monotonic(), 0))
         return np.concatenate(blocks)
 
@@ -137,11 +180,16 @@ class _Tap:
         return rows
 
 
-def _reading(status: Status, before: Status | None, rows: NDArray[np.int16], seconds: float) -> Reading:
-    x, y = (_decibels(float(rows[:, k].std()) / FULL_SCALE) if len(rows) > 1 else None for k in (0, 1))
+def _reading(
+    status: Status, before: Status | None, heard: tuple[Floats, ...], seconds: float, spectrum: Spectrum | None
+) -> Reading:
+    x, y = (
+        _decibels(math.sqrt(part.var(axis=0).mean()) / FULL_SCALE) if len(part) > 1 and part.size else None
+        for part in heard[:2]
+    )
     gated, samples = (before.gated, before.samples) if before else (0, 0)
     gate_rate = (status.gated - gated) % 2**32 / max(status.samples - samples, 1)
-    return Reading(seconds, _decibels(status.error_rms(before)), x, y, gate_rate, status)
+    return Reading(seconds, _decibels(status.error_rms(before)), x, y, gate_rate, status, spectrum)
 
 
 def _decibels(level: float) -> float:

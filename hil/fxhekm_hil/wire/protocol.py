@@ -5,10 +5,12 @@ import struct
 import zlib
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
+from typing import Any
 
 from cobs import cobs
 
 VERSION = 1
+RECORD_FORMATS = (1, 2)
 REPLY_BIT = 0x80
 FULL_SCALE = 32768
 MAX_FRAME = 4096  # longer runs without a zero are not frames
@@ -54,11 +56,12 @@ class Region(IntEnum):
     RUNNING_WEIGHTS = 7
     CAPTURE = 8
     SAVED = 9
-    RUNNING_SECONDARY = 10
-    RUNNING_PRIMARY = 11
-    RUNNING_FEEDBACK = 12
-    EFFORT = 13
-    RESAMPLING = 14
+    RUNNING_PARAMS = 10
+    RUNNING_SECONDARY = 11
+    RUNNING_PRIMARY = 12
+    RUNNING_FEEDBACK = 13
+    EFFORT = 14
+    RESAMPLING = 15
 
 
 class Flag(IntFlag):
@@ -74,11 +77,12 @@ MODES = ("stopped", "lockstep", "selftest", "live", "probe")
 STOP_REASONS = ("reset", "requested", "finished", "overloaded", "no rate")
 ARITHMETICS = ("fixed", "float32")
 STRUCTURES = ("feedforward", "feedback", "hybrid")
-CAPABILITIES = ("lockstep", "selftest", "live", "probe", "capture", "read", "calibrate", "save")
+CAPABILITIES = ("lockstep", "selftest", "live", "probe", "capture", "read", "calibrate", "save", "general", "track")
 
 START = struct.Struct("<BHIII")
 SPAN = struct.Struct("<BI")
 _HELLO = struct.Struct("<4H8B4I2QB")
+_RECORD = struct.Struct("<4xI8x2Q7I")
 _STATUS = struct.Struct("<BBHIIQQqQ9I")
 
 
@@ -107,6 +111,30 @@ def _packet(encoded: bytes) -> bytes | None:
         return None
     packet, crc = decoded[:-4], int.from_bytes(decoded[-4:], "little")
     return packet if len(packet) >= 2 and crc == zlib.crc32(packet) else None
+
+
+def split(rows: Any, channels: tuple[int, int, int]) -> tuple[Any, Any, Any]:
+    """An array of captured rows as x, y and e, each of them one-dimensional if it is one channel."""
+    references, _, outputs = channels
+    parts = rows[:, :references], rows[:, references : references + outputs], rows[:, references + outputs :]
+    x, y, e = (part[:, 0] if part.shape[1] == 1 else part for part in parts)
+    return x, y, e
+
+
+def parse_record(record: bytes) -> tuple[str, str, list[bytes]] | None:
+    """Of a saved calibration: the built design's hash, its own, and each of the settings. None for a later format."""
+    if len(record) < _RECORD.size or (head := _RECORD.unpack_from(record))[0] not in RECORD_FORMATS:
+        return None
+    sizes, parts, at = list(head[3:]), [], _RECORD.size
+    while sizes or at < len(record):
+        size, at = (sizes.pop(0), at) if sizes else (int.from_bytes(record[at : at + 4], "little"), at + 4)
+        parts.append(record[at : (at := at + size)])
+    return f"{head[1]:016x}", f"{head[2]:016x}", parts
+
+
+def shape(channels: tuple[int, int, int]) -> str:
+    """The handshake's channels as the manual writes them: references × loudspeakers × error microphones."""
+    return "{0} × {2} × {1}".format(*channels)
 
 
 def _named(names: tuple[str, ...], number: int) -> str:
@@ -186,12 +214,29 @@ class Status:
     limited: int
     saturations: int
     trips: int
+    tracking: bool = False  # it is learning a path that has changed
+    given_up: bool = False  # it has fallen silent, because every loudspeaker or every microphone seems dead
+    relearnt: int = 0  # times that it has taken up a learnt path
+    dead_loudspeakers: tuple[int, ...] = ()  # counted from 0, as are the next
+    dead_microphones: tuple[int, ...] = ()
+    further_sums: tuple[int, ...] = ()  # `error_sum` for the second microphone on; `error_squares` is of them all
 
     @classmethod
-    def parse(cls, reply: bytes) -> "Status":
+    def parse(cls, reply: bytes, microphones: int = 1) -> "Status":
         """Raises `struct.error` if the reply is too short."""
         mode, reason, flags, *counts = _STATUS.unpack_from(reply)
+        later = reply[_STATUS.size :].ljust(8, b"\0")  # the first release's reply ends before it
+        relearnt, loudspeakers, errors, *sums = struct.unpack_from(f"<IHH{microphones - 1}q", later)
+        dead = (tuple(bit for bit in range(16) if mask >> bit & 1) for mask in (loudspeakers, errors))
+        counts += [bool(flags & 2), bool(flags & 4), relearnt, *dead, tuple(sums)]
         return cls(_named(MODES, mode), _named(STOP_REASONS, reason), bool(flags & 1), *counts)
+
+    @property
+    def dead(self) -> str:
+        """What seems dead, as a phrase that counts channels from 1; empty if nothing does."""
+        kinds = {"loudspeaker": self.dead_loudspeakers, "error microphone": self.dead_microphones}
+        named = " and ".join(f"{kind} {number + 1}" for kind, numbers in kinds.items() for number in numbers)
+        return named or "a loudspeaker or a microphone" * self.given_up
 
     @property
     def mean_cycles(self) -> float | None:
@@ -209,14 +254,18 @@ class Status:
         return self.gated / max(self.samples, 1)
 
     def error_rms(self, since: "Status | None" = None) -> float:
-        """The error microphone without its offset, with full scale at 1, after `skip` or since an earlier status."""
-        first, total, squares = (since.samples, since.error_sum, since.error_squares) if since else (self.skip, 0, 0)
-        count = max(self.samples - first, 1)
-        spread = (self.error_squares - squares) * count - (self.error_sum - total) ** 2
-        return math.sqrt(max(spread, 0)) / count / FULL_SCALE
+        """The error microphones without their offsets, with full scale at 1, after `skip` or since a status."""
+        sums = [self.error_sum, *self.further_sums]
+        count, squares = self.samples - self.skip, self.error_squares
+        if since:
+            count, squares = self.samples - since.samples, (squares - since.error_squares) % 2**64
+            sums = [now - then for now, then in zip(sums, (since.error_sum, *since.further_sums), strict=True)]
+        count = max(count, 1)
+        spread = squares * count - sum(total**2 for total in sums)
+        return math.sqrt(max(spread, 0) / len(sums)) / count / FULL_SCALE
 
     def summary(self) -> dict[str, object]:
         """The figures, as `--json` prints them."""
-        hidden = ("skip", "cycles", "error_sum", "error_squares")
+        hidden = ("skip", "cycles", "error_sum", "error_squares", "further_sums")
         shown = {name: value for name, value in vars(self).items() if name not in hidden}
         return shown | {"mean_cycles": self.mean_cycles, "load": self.load, "gate_rate": self.gate_rate}

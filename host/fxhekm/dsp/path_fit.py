@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fxhekm.dsp.filters import fir, rms
-from fxhekm.dsp.wiener import wiener_filter
+from fxhekm.dsp.wiener import wiener_controller
 from fxhekm.support.arrays import Floats
 
 HELD_OUT = 0.25
+_DIRECT = np.ones(1)  # with this for its secondary path, the best controller is the best filter
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,16 +19,19 @@ class PathFit:
 
 
 def fit_path(probe: Floats, response: Floats, taps: int, regularisation: float = 1e-7) -> PathFit:
-    """Fit response ≈ path ∗ probe by least squares on the first three quarters, and score it on the rest."""
+    """Fit response ≈ path ∗ probe by least squares on the first three quarters, and score it on the rest.
+
+    The probe may have several channels, which gives a path of (taps, 1, channels).
+    """
     split = round(len(probe) * (1 - HELD_OUT))
     source, target = probe[:split], response[:split]
-    path = wiener_filter(source, target, taps, regularisation)
+    path = wiener_controller(source, target, _DIRECT, taps, regularisation)
     # The Toeplitz equations assume silence before and after the data. Refitting what is left over, away from the
     # start, removes that bias.
     for _ in range(2):
         leftover = target - fir(path, source)
         leftover[:taps] = 0
-        path = path + wiener_filter(source, leftover, taps, regularisation)
+        path = path + wiener_controller(source, leftover, _DIRECT, taps, regularisation)
     unseen = response[split:]
     missed = rms(unseen - fir(path, probe)[split:])
     return PathFit(path, float(20 * np.log10(max(rms(unseen), 1e-150) / max(missed, 1e-150))))

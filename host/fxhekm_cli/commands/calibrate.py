@@ -91,7 +91,10 @@ def _summary(device: fxhekm_hil.Device) -> dict[str, Any]:
     tuning = setup.design.tables.controller.model_dump(exclude_none=True) | {
         k: c.value for k, c in setup.choices.items()
     }
-    only_weights = all(phrase.startswith("weights[") for phrase in differences)
+    adapting = ("weights[", *(("secondary[", "primary[", "feedback[") if held.params["tracking"] else ()))
+    only_weights = all(phrase.startswith(adapting) for phrase in differences)
+    learnt = settings.learnt(device, held)
+    record = settings.saved_record(device) if info.saved_ignored else None
     return {
         "passed": True,
         "backend": device.backend,
@@ -103,6 +106,10 @@ def _summary(device: fxhekm_hil.Device) -> dict[str, Any]:
         if only_weights
         else None,
         "params": held.params,
+        "learnt": [name for name, array in learnt.arrays.items() if array.tobytes() != held.arrays[name].tobytes()],
+        "secondary": settings.in_design_units(learnt)["secondary"],
+        "ignored": record
+        and {"built_hash": record.built_hash, "design_hash": record.design_hash, "params": record.core.params},
     }
 
 
@@ -114,6 +121,14 @@ def _describe(summary: dict[str, Any], action: str) -> str:
     else:
         state = "until its next reset; `fxhekm calibrate save` makes that last"
     lines = [f"The device runs {summary['design_hash']}, {state}."]
+    if summary["learnt"]:
+        paths = " and ".join(summary["learnt"]) + " path" + "s" * (len(summary["learnt"]) > 1)
+        lines.append(f"It has learnt its {paths} again, which --out writes and `fxhekm calibrate save` keeps.")
+    if ignored := summary["ignored"]:
+        lines.append(
+            f"Its flash holds the calibration {ignored['design_hash']}, saved on other firmware "
+            f"({ignored['built_hash']}) and ignored. --out writes it too, under names that begin with saved_."
+        )
     if differences := summary["differences"]:
         lines += ["As stored, it departs from the design:", *(f"  {phrase}" for phrase in differences[:MOST_SHOWN])]
         lines += [f"  and {len(differences) - MOST_SHOWN} more"] * (len(differences) > MOST_SHOWN)

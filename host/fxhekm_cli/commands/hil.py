@@ -11,16 +11,20 @@ import typer
 import fxhekm_hil
 from fxhekm_cli.console import DesignArgument, JsonOption, finish, note, progress
 
-PortOption = Annotated[str, typer.Option(help="auto, emulator, host, replay:FILE, a serial port or a pyserial URL.")]
+PortOption = Annotated[
+    str, typer.Option(help="auto, emulator, host, audio:DEVICE, replay:FILE, a serial port or a pyserial URL.")
+]
 PlantOption = Annotated[
     Path | None, typer.Option(help="A design whose plant and noise are wired to the emulator. Default: DESIGN's.")
 ]
 FirmwareOption = Annotated[Path | None, typer.Option(help="The image for the emulator. Default: a new build.")]
 
+INTERRUPTED = 130  # as a shell reports Ctrl-C
 PLACES = {
     "board": "a {} board",
     "emulator": "the emulated {}",
     "host": "the host build",
+    "audio": "the sound card",
     "remote": "{} firmware, over a URL",
     "replay": "a recording of {} firmware",
 }
@@ -41,7 +45,7 @@ def hil(
     try:
         with progress(f"Running {mode}") as advance:
             result = fxhekm_hil.run_hil(design, port, mode, advance, firmware, plant=plant, record=record)
-    except fxhekm_hil.RunInterruptedError as error:
+    except (fxhekm_hil.RunInterruptedError, fxhekm_hil.RunCancelled) as error:
         result, interruption = error.partial, error
     if signals:
         result.signals.save(signals)
@@ -52,7 +56,7 @@ def hil(
     try:
         finish(result.summary() | {"error": str(interruption)}, describe(result), as_json)
     except typer.Exit:
-        raise typer.Exit(interruption.exit_status) from None
+        raise typer.Exit(getattr(interruption, "exit_status", INTERRUPTED)) from None
 
 
 def describe(result: fxhekm_hil.HilResult) -> str:
@@ -65,12 +69,10 @@ def describe(result: fxhekm_hil.HilResult) -> str:
         how = f"to {result.largest_difference:.1g} of the peak" if result.largest_difference else "bit for bit"
         lines.append(f"{result.compared:,} outputs match the simulation {how}.")
     if result.samples and result.status:
-        simulated = f" (simulation: {result.simulated_db:.1f} dB)" if math.isfinite(result.simulated_db) else ""
-        lines += [
-            f"Reduction in the second half: {result.reduction_db:.1f} dB{simulated}.",
-            describe_status(result.status),
-        ]
-    return "\n".join(lines)
+        first, *rest = result.levels.describe()
+        simulated = f" Simulation: {result.simulated_db:.1f} dB." if math.isfinite(result.simulated_db) else ""
+        lines += [first + simulated, *rest, describe_status(result.status)]
+    return "\n".join([*lines, *(f"Caution: {caution}" for caution in result.cautions)])
 
 
 def describe_status(status: fxhekm_hil.Status) -> str:
@@ -78,6 +80,8 @@ def describe_status(status: fxhekm_hil.Status) -> str:
         f"{status.gate_rate:.2%} of samples gated, {status.limited} limited, {status.saturations} saturations, "
         f"{status.trips} supervisor trips."
     )
+    if status.relearnt:
+        text += f" Paths learnt again {'once' if status.relearnt == 1 else f'{status.relearnt} times'}."
     if status.period_cycles:
         text += f" Clipped: {status.clipped_reference} reference and {status.clipped_error} error samples."
     if status.load:

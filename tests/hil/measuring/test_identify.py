@@ -26,7 +26,8 @@ def test_each_target_measures_the_paths_of_another_plant(target):
     for name, taps in truth.items():
         assert misfit_db(getattr(found, name).taps, taps) < -30, name
     assert found.design.tables.plant.converters.error_offset == pytest.approx(0.2, abs=0.01)
-    assert found.design.tables.noise.sensor_std == pytest.approx(0.002, rel=0.3)
+    x, d = (np.array(found.design.values["noise"][key]) for key in ("reference", "error"))
+    assert np.std((d - np.convolve(x, truth["primary"])[: len(d)])[10:]) == pytest.approx(0.002, rel=0.3)
 
 
 class Faulty(PlantWiring):

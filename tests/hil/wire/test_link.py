@@ -151,8 +151,8 @@ def test_the_first_wrong_output_is_named():
         ("live", Command.FETCH, 256, 6, "outputs differ"),
         ("selftest", Command.FETCH, 256, 9, "plant model gives a wrong error"),
         ("lockstep", Command.READ, 3 + 4 * 21, 3, "final weight 0"),
-        ("lockstep", Command.STATUS, 83, 3 + 64, "for 'gated'"),
-        ("live", Command.STATUS, 83, 3 + 48, "overran"),
+        ("lockstep", Command.STATUS, 91, 3 + 64, "for 'gated'"),
+        ("live", Command.STATUS, 91, 3 + 48, "overran"),
     ],
 )
 def test_each_check_notices_one_wrong_bit(mode, command, length, byte, words):
@@ -190,7 +190,7 @@ def test_more_channels_are_refused_by_name():
     def stereo(packet):
         return packet[:14] + b"\x02\x02" + packet[16:]
 
-    with on_socket(Editing(host(), stereo)) as url, pytest.raises(fxhekm.DeviceError, match="1×2×2 channels"):
+    with on_socket(Editing(host(), stereo)) as url, pytest.raises(fxhekm.DeviceError, match="1 × 2 × 2 channels"):
         fxhekm_hil.connect(HOST.bench(), url)
 
 

@@ -1,0 +1,87 @@
+"""The frequencies at which a measurement says anything."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import ShortTimeFFT, get_window
+
+from fxhekm.internals import columns
+from fxhekm.support import Floats
+from fxhekm_hil.measuring.path_fits import Loudspeaker
+
+SEGMENTS = 16  # at least, so that unrelated sounds show a coherence near 0
+FINEST_HZ = 4.0
+ABOVE_ROUNDING = 10.0  # in power, as are the next two
+BELOW_STRONGEST = 1e-5
+LEAST_COHERENCE = 0.3
+WIDEST_GAP = 2 ** (1 / 3)  # a narrower notch is part of its band
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """Spectra over `hz`, with a column for each channel. Powers are densities, with full scale at 1."""
+
+    hz: Floats
+    reference_power: Floats
+    error_power: Floats
+    noise_coherence: Floats  # of each error microphone with all the references
+    probe_coherence: Floats  # of each loudspeaker with the error microphones
+    excited_hz: tuple[tuple[float, float], ...]  # the bands in which the noise showed the primary path
+
+    @property
+    def excited(self) -> Floats:
+        """1 inside those bands, and NaN elsewhere."""
+        inside = sum((low <= self.hz) & (self.hz <= high) for low, high in self.excited_hz)
+        return np.where(np.broadcast_to(inside, self.hz.shape), 1.0, np.nan)
+
+
+def coverage_of(x: Floats, d: Floats, probes: Sequence[Loudspeaker], sample_rate: float, step: float) -> Coverage:
+    """`x` and `d` are the noise, and `step` is one bit of the ADC."""
+    size = 2 ** int(np.log2(min(len(d) / SEGMENTS, len(probes[0].probe) / SEGMENTS * 2, sample_rate / FINEST_HZ)))
+    size = max(size, 16)
+    window = get_window("blackmanharris", size)  # a strong tone must not seem to excite its neighbours
+    transform = ShortTimeFFT(window, size // 4, sample_rate, fft_mode="onesided2X", scale_to="psd")
+
+    def spectra(signal: Floats, early: int = 0) -> Floats:
+        """[frequency, channel, segment]"""
+        signal = np.roll(columns(signal), -early, axis=0).T
+        whole = {"p0": transform.lower_border_end[1], "p1": transform.upper_border_begin(signal.shape[1] - early)[1]}
+        return np.asarray(transform.stft(signal, **whole).transpose(1, 0, 2))
+
+    def probed(one: Loudspeaker) -> Floats:
+        delay = min(int(np.argmax(np.square(one.secondary.taps).sum(axis=(1, 2)))), len(one.probe) // 2)
+        heard = spectra(one.heard, delay)
+        explained = _explained(spectra(one.probe)[..., : heard.shape[2]], heard)
+        return np.asarray(explained.sum(axis=1) / _power(heard).sum(axis=1))
+
+    hz, errors = transform.f, spectra(d)
+    of_probe, error_power = np.column_stack([probed(one) for one in probes]), _power(errors)
+    if not x.size:
+        return Coverage(hz, error_power[:, :0], error_power, error_power[:, :0], of_probe, ())
+    references = spectra(x)
+    power, coherence = _power(references), _explained(references, errors) / error_power
+    level, rounding = power.max(axis=1), step**2 / 12 / (sample_rate / 2)
+    strong = level > max(ABOVE_ROUNDING * rounding, BELOW_STRONGEST * level.max())
+    bands = _bands(hz, strong & (coherence.max(axis=1) > LEAST_COHERENCE))
+    return Coverage(hz, power, error_power, coherence, of_probe, bands)
+
+
+def _power(spectra: Floats) -> Floats:
+    return np.asarray(np.mean(np.abs(spectra) ** 2, axis=2) + 1e-300)
+
+
+def _explained(sources: Floats, responses: Floats) -> Floats:
+    """The power of each response that lies in the span of the sources."""
+    basis = np.linalg.qr(sources.transpose(0, 2, 1))[0]
+    return np.asarray(np.sum(np.abs(responses @ basis.conj()) ** 2, axis=2) / responses.shape[2])
+
+
+def _bands(hz: Floats, inside: Floats) -> tuple[tuple[float, float], ...]:
+    bands: list[list[float]] = []
+    for frequency in hz[np.flatnonzero(inside)].tolist():
+        if bands and frequency <= max(bands[-1][1] * WIDEST_GAP, bands[-1][1] + 2.5 * hz[1]):
+            bands[-1][1] = frequency
+        else:
+            bands.append([frequency, frequency])
+    return tuple((low, high) for low, high in bands)
