@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import uniform_filter1d
 
 from fxhekm import Setup
+from fxhekm.internals import padded
 from fxhekm.support import Floats
 
 RESOLUTION_HZ = 60.0  # of the noise's spectrum
@@ -85,19 +87,21 @@ def delayed(setup: Setup, samples: int) -> Setup:
     """The same controller for loudspeakers that are `samples` later: a whole number of its own, slower samples."""
     if not samples:
         return setup
-
-    def later(path: Floats, count: int) -> Floats:
-        return np.concatenate([np.zeros((count, *path.shape[1:])), path]) if len(path) else path
-
-    c, scenario = setup.controller, setup.scenario
+    c = setup.controller
     own = samples // c.decimation
-    stages = tuple(
-        replace(stage, secondary=later(stage.secondary, samples), feedback=later(stage.feedback, samples))
-        for stage in scenario.stages
-    )
     hold = c.limit_hold and c.limit_hold + own  # until a clipped output has been heard
-    c = replace(c, secondary=later(c.secondary, own), feedback=later(c.feedback, own), limit_hold=hold)
-    return replace(setup, controller=c, scenario=replace(scenario, stages=stages))
+    scenario, seen = (
+        replace(world, stages=tuple(_later(stage, count) for stage in world.stages))
+        for world, count in ((setup.scenario, samples), (setup.seen, own))
+    )
+    seen = scenario if setup.seen is setup.scenario else seen
+    return replace(setup, controller=replace(_later(c, own), limit_hold=hold), scenario=scenario, seen=seen)
+
+
+def _later(holder: Any, samples: int) -> Any:
+    """A controller or a stage of the plant, with both paths from the loudspeakers delayed."""
+    paths = {name: getattr(holder, name) for name in ("secondary", "feedback")}
+    return replace(holder, **{name: padded(path, samples) for name, path in paths.items() if len(path)})
 
 
 def arrival(path: Floats) -> int:

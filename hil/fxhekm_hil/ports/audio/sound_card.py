@@ -2,6 +2,7 @@
 
 import logging
 import math
+import operator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -28,8 +29,7 @@ BOARD = "audio"
 ROOM_S = 0.1  # by which the round trip may be longer than in the design's paths
 SOUND_M_PER_S = 343
 OTHER_GAIN_DB = 6.0
-_COUNTS = ("samples", "clipped_reference", "clipped_error", "gated", "limited", "saturations", "trips")
-_SUMS = ("error_sum", "error_squares")
+_COUNTS = ("samples", "clipped_reference", "clipped_error", "gated", "limited", "saturations", "trips", "relearnt")
 
 
 def open_sound_card(port: str, setup: Setup) -> "SoundCard":
@@ -82,7 +82,9 @@ class SoundCard(Device):
         self.calibrate(setup)
         owned.callback(self._remark_on_dropouts)
 
-    def start(self, mode: str, samples: int = 0, *, capture: int = 0, level: float = 0.0, skip: int = 0) -> None:
+    def start(
+        self, mode: str, samples: int = 0, *, capture: int = 0, level: float = 0.0, skip: int = 0, loudspeaker: int = 0
+    ) -> None:
         """Before live mode, a short probe measures the round trip."""
         self._run = None
         self.stop()
@@ -97,7 +99,7 @@ class SoundCard(Device):
                     abs(gain_db),
                     "louder" if gain_db > 0 else "quieter",
                 )
-        self._begin(mode, samples, capture=capture, level=level, skip=skip)
+        self._begin(mode, samples, capture=capture, level=level, skip=skip, loudspeaker=loudspeaker)
         if mode == "live":
             self._run = _Run(samples, skip, capture, self._card.state.frames, self._card.state.dropouts, Suspicion())
 
@@ -232,11 +234,8 @@ class SoundCard(Device):
 
     def _whole_status(self) -> Status:
         status, run = super().status(), self._run
-        if not (run and run.earlier):
-            return status
-        names = _COUNTS + _SUMS * (run.earlier.samples >= run.skip)
-        totals = {name: getattr(status, name) + getattr(run.earlier, name) for name in names}
-        return replace(status, skip=run.skip, **totals)
+        self.last_status = _joined(run.earlier, status, run.skip) if run and run.earlier else status
+        return self.last_status
 
     def _remark_on_delay(self, samples: int) -> None:
         self._round_trip, seconds = samples, max(samples, 1) / self.info.sample_rate
@@ -252,3 +251,13 @@ class SoundCard(Device):
     def _remark_on_dropouts(self) -> None:
         if count := self._stream.dropouts:
             log.warning("The card reported %d dropouts. A larger ?block= gives it more time.", count)
+
+
+def _joined(earlier: Status, later: Status, skip: int) -> Status:
+    """Two pieces of a run as one. The error's sums restart after `skip` samples."""
+    totals = {name: getattr(earlier, name) + getattr(later, name) for name in _COUNTS}
+    if earlier.samples >= skip:
+        totals["error_sum"] = earlier.error_sum + later.error_sum
+        totals["error_squares"] = earlier.error_squares + later.error_squares
+        totals["further_sums"] = tuple(map(operator.add, earlier.further_sums, later.further_sums))
+    return replace(later, skip=skip, **totals)
