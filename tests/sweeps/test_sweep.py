@@ -7,7 +7,7 @@ import pytest
 
 import fxhekm
 from fxhekm.support.locations import EXAMPLES
-from small_duct import rumble, small_duct
+from small_duct import PRIMARY, SECONDARY, rumble, small_duct
 
 PAPER = EXAMPLES / "paper.toml"
 GRID = {"controller.taps": [8, 16], "controller.rho": [0.02, 0.1, 0.3]}
@@ -88,3 +88,20 @@ def test_text_is_never_written_as_a_formula(tmp_path):
 def test_a_key_without_its_table_is_completed(key, meant, cli, tmp_path):
     outcome = cli("sweep", PAPER, "--set", f"{key}=8", "--out", tmp_path, "--json")
     assert f"Did you mean '{meant}'" in outcome.json["error"]
+
+
+def test_the_table_has_every_figure_and_one_for_each_microphone(tmp_path):
+    design = small_duct(noise__seconds=1)
+    np.save(tmp_path / "s.npy", np.column_stack([SECONDARY, np.roll(SECONDARY, 1)]))
+    np.save(tmp_path / "p.npy", np.column_stack([PRIMARY, np.roll(PRIMARY, 1)]))
+    paths = {f"plant.{key}": {"file": tmp_path / f"{key[0]}.npy", "channel": "all"} for key in ("primary", "secondary")}
+    fxhekm.sweep(design := design.with_values(paths), {"controller.taps": [24]}, workers=1).save(tmp_path)
+    (row,) = csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines())
+    alone = fxhekm.simulate(design.with_values({"controller.taps": 24})).summary()
+    assert [float(row[f"microphones_db.{m}"]) for m in (0, 1)] == list(alone["microphones_db"])
+    assert {name for name, figure in alone.items() if isinstance(figure, int | float)} <= set(row)
+
+
+def test_the_best_point_passes_if_any_does():
+    rows = [{"passed": passed, "diverged": 0, "reduction_db": db} for passed, db in ((False, 9), (True, 7), (True, 5))]
+    assert fxhekm.Sweep((), tuple(rows), 0).best is rows[1]

@@ -22,7 +22,7 @@ from fxhekm.sweeps.journal import Journal
 from fxhekm.sweeps.workers import Job, run_jobs
 
 MAX_POINTS = 100_000
-COLUMNS = (
+COLUMNS = (  # the first, after the keys; the other figures of `simulate` follow
     "passed",
     "reduction_db",
     "noise_reduction_db",
@@ -44,20 +44,31 @@ class Sweep:
 
     @property
     def best(self) -> Mapping[str, Any] | None:
-        """The row with the largest reduction, among those in which no trial diverged."""
+        """The row with the largest reduction, among those that pass, or else those in which no trial diverged."""
         sound = [row for row in self.rows if row.get("diverged") == 0]
-        return max(sound, key=lambda row: row["reduction_db"], default=None)
+        return max(sound, key=lambda row: (bool(row.get("passed")), row["reduction_db"]), default=None)
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False) -> list[Path]:
         """Write sweep.csv and sweep.png."""
         from fxhekm.sweeps.plot import draw  # matplotlib is slow to import
 
         table = io.StringIO()
-        writer = csv.DictWriter(table, [*self.keys, *COLUMNS], extrasaction="ignore", lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({key: _as_text(value) for key, value in row.items()} for row in self.rows)
+        rows = [dict(_cells(row, self.keys)) for row in self.rows]
+        columns = dict.fromkeys([*self.keys, *COLUMNS, *(name for row in rows for name in row)])
+        writer = csv.writer(table, lineterminator="\n")
+        writer.writerows([_as_text(row.get(name)) for name in columns] for row in [{n: n for n in columns}, *rows])
         files: dict[str, str | bytes] = {"sweep.csv": table.getvalue(), "sweep.png": draw(self.keys, self.rows)}
         return write_generated(Path(folder), files, force=force)
+
+
+def _cells(row: Mapping[str, Any], keys: Sequence[str]) -> Iterator[tuple[str, Any]]:
+    """Each figure that fits a cell. One for each microphone or variant gets a column for each."""
+    for name, value in row.items():
+        if name in keys or not isinstance(value, Mapping | list | tuple):
+            yield name, value
+        else:
+            parts = value.items() if isinstance(value, Mapping) else enumerate(value)
+            yield from ((f"{name}.{part}", figure) for part, figure in parts if isinstance(figure, int | float))
 
 
 def _as_text(cell: Any) -> Any:
