@@ -83,6 +83,11 @@ typedef struct {
     int32_t decimator_shift;  /* after the first half */
     int32_t interpolator_shift; /* after the second */
     int32_t tracking;         /* 1: follow the paths in service */
+    int32_t least_level;      /* the tracker does not learn while the inputs' mean size is less, in 1/256 of a bit */
+    int32_t probe_level;      /* log: the probe's usual size beside its input */
+    int32_t fitting_taps;     /* taps that the tracker fits in one piece, while the controller rests */
+    int32_t fitting_pieces;   /* such pieces in a sample */
+    int32_t fitting_cycles;   /* the most updates of each tap in one relearning */
 } fxhekm_params;
 
 /* Counts since init(). They wrap. */
@@ -92,6 +97,22 @@ typedef struct {
     uint32_t saturations; /* internal values that saturated */
     uint32_t trips;       /* times the supervisor muted the output */
 } fxhekm_counters;
+
+/* Whenever the tracker is not watching, the controller is muted. */
+typedef enum {
+    FXHEKM_WATCHING,
+    FXHEKM_LISTENING, /* in silence, for dead microphones */
+    FXHEKM_LEARNING,  /* with the probe */
+    FXHEKM_INSTALLING,
+    FXHEKM_STOPPED /* every loudspeaker is dead, or every microphone */
+} fxhekm_phase;
+
+typedef struct {
+    int32_t phase;
+    int32_t dead_loudspeakers, dead_microphones; /* a bit for each */
+    int32_t learnt;                              /* times the controller has started again with new paths */
+    int32_t stretch;                             /* Q20: how much faster sound travels than when they were learnt */
+} fxhekm_tracking_status;
 
 /* The arrays of a configuration, in order. */
 typedef enum {
@@ -116,6 +137,8 @@ typedef struct fxhekm_f32_loop fxhekm_f32_loop;
 typedef struct fxhekm_f32_tracker fxhekm_f32_tracker;
 extern const fxhekm_q_loop fxhekm_q_general_loop, fxhekm_q_decimated_loop;
 extern const fxhekm_f32_loop fxhekm_f32_general_loop, fxhekm_f32_decimated_loop;
+extern const fxhekm_q_tracker fxhekm_q_path_tracker;
+extern const fxhekm_f32_tracker fxhekm_f32_path_tracker;
 
 /* Fixed point: 16-bit samples, 32-bit weights. The absolute values of each int16 filter sum to 65535 at most.
  *
@@ -174,7 +197,8 @@ typedef float fxhekm_f32_sum;
 
 #define FXHEKM_GENERAL_WORDS(T, per_word, structure, j, k, m, taps, secondary, primary, feedback, whitening, resampling, tracking) \
     (FXHEKM_GENERAL_WORDS_(T, per_word, j, k, m, FXHEKM_INPUTS(structure, j, m), taps, secondary, primary, feedback, whitening) + \
-     FXHEKM_DECIMATOR_WORDS_(T, per_word, j, k, m, resampling))
+     FXHEKM_DECIMATOR_WORDS_(T, per_word, j, k, m, resampling) + \
+     ((tracking) ? FXHEKM_TRACKING_WORDS_(T, per_word, j, k, m, secondary, primary, feedback) : 0))
 
 /* The length of an array, or -1 if the lengths and channels in `params` are out of range. */
 int32_t fxhekm_items(const fxhekm_params *params, fxhekm_array array);
@@ -193,6 +217,11 @@ int16_t fxhekm_q_output(fxhekm_q *state, int16_t x);
 void fxhekm_q_adapt(fxhekm_q *state, int16_t e);
 /* Whether the supervisor is holding the output at zero. */
 bool fxhekm_q_muted(const fxhekm_q *state);
+/* What the tracker is doing: all 0 without one. */
+const fxhekm_tracking_status *fxhekm_q_tracking(const fxhekm_q *state);
+/* The configuration with the paths that the tracker has now, and their shifts and `log_step`. Copy it only while the
+ * tracker is watching. */
+const fxhekm_q_config *fxhekm_q_config_in_use(const fxhekm_q *state);
 /* The same two calls for any number of channels, with one sample of each. Feedback control does not read `x`. */
 void fxhekm_q_output_frame(fxhekm_q *state, const int16_t *x, int16_t *y);
 void fxhekm_q_adapt_frame(fxhekm_q *state, const int16_t *e);
@@ -206,6 +235,8 @@ void fxhekm_f32_init(fxhekm_f32 *state, const fxhekm_f32_config *config, float *
 float fxhekm_f32_output(fxhekm_f32 *state, float x);
 void fxhekm_f32_adapt(fxhekm_f32 *state, float e);
 bool fxhekm_f32_muted(const fxhekm_f32 *state);
+const fxhekm_tracking_status *fxhekm_f32_tracking(const fxhekm_f32 *state);
+const fxhekm_f32_config *fxhekm_f32_config_in_use(const fxhekm_f32 *state);
 void fxhekm_f32_output_frame(fxhekm_f32 *state, const float *x, float *y);
 void fxhekm_f32_adapt_frame(fxhekm_f32 *state, const float *e);
 int32_t fxhekm_f32_memory_words(const fxhekm_params *params);

@@ -34,6 +34,7 @@ typedef NAME(branch) branch_t;
 #include "fxhekm_general.h"
 #include "fxhekm_general_layout.h"
 #include "fxhekm_decimation.h"
+#include "fxhekm_tracking.h"
 
 static bool filters_valid(const sample_t *filters, int32_t total, int32_t length)
 {
@@ -79,7 +80,7 @@ int32_t NAME(memory_words)(const fxhekm_params *p)
 void NAME(link_stages)(config_t *config)
 {
     config->loop = config->params.decimation ? &NAME(decimated_loop) : &NAME(general_loop);
-    config->tracker = 0;
+    config->tracker = &NAME(path_tracker);
 }
 
 void NAME(init)(state_t *s, const config_t *config, word_t *memory)
@@ -96,6 +97,14 @@ void NAME(init)(state_t *s, const config_t *config, word_t *memory)
 }
 
 bool NAME(muted)(const state_t *s) { return (s->general ? &s->general->supervisor : &s->supervisor)->mute != 0; }
+
+const fxhekm_tracking_status *NAME(tracking)(const state_t *s)
+{
+    static const fxhekm_tracking_status none;
+    return s->general && s->general->tracking ? s->general->tracking : &none;
+}
+
+const config_t *NAME(config_in_use)(const state_t *s) { return s->general ? s->general->config : s->config; }
 
 void NAME(output_frame)(state_t *s, const sample_t *x, sample_t *y)
 {

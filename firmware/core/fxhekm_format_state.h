@@ -75,6 +75,7 @@ struct FXHEKM_T(state) {
 typedef struct {
     FXHEKM_T(history) xs;
     FXHEKM_WORD echo, offset;
+    FXHEKM_WORD removed; /* the echo that was taken off `x` */
     FXHEKM_SAMPLE x;
 } FXHEKM_T(input);
 
@@ -142,6 +143,7 @@ typedef struct FXHEKM_T(general) {
     FXHEKM_T(sum) entering, leaving; /* the squares of this sample */
     int32_t log_energy;
     bool excited, resting;
+    bool blind;                              /* the tracker is changing the secondary path, so what comes through it is 0 */
     int32_t phase;                           /* of the tick */
     int32_t watched, path, tap;              /* the supervisor's microphone, and how far its filters have got */
     FXHEKM_WORD so_far, antinoise, noise;    /* their sums */
@@ -152,7 +154,7 @@ typedef struct FXHEKM_T(general) {
     int32_t hold, settle;
     FXHEKM_T(history) *resampled; /* with decimation: of each reference, microphone and loudspeaker */
     int32_t fast_phase, phase_taps;
-    void *tracking; /* the tracker's state */
+    fxhekm_tracking_status *tracking; /* the start of the tracker's state */
 } FXHEKM_T(general);
 
 struct FXHEKM_T(loop) {
@@ -167,6 +169,8 @@ struct FXHEKM_T(tracker) {
     FXHEKM_WORD *(*init)(FXHEKM_T(general) *general, FXHEKM_WORD *memory);
     void (*work)(FXHEKM_T(general) *general, int32_t piece);
 };
+
+#include "fxhekm_tracking_state.h"
 
 #undef FXHEKM_T
 #undef FXHEKM_SAMPLE

@@ -50,6 +50,7 @@ static void admit_samples(general_t *g, int32_t piece)
         microphone->offset = follow_offset(microphone->offset, microphone->e, p->dc_coefficient);
     }
     for (int32_t j = 0; j < p->references; j++) {
+        g->inputs[j].removed = g->inputs[j].echo;
         g->inputs[j].echo = 0;
     }
     g->resting = g->settle | g->hold | g->supervisor.mute;
@@ -64,11 +65,18 @@ static inline void count_energy(general_t *g, const sample_t *window, int32_t ta
     g->leaving += window[taps] * window[taps];
 }
 
+/* Sums that are made ahead would see a change of the taps later on some processors than on others. */
+static inline word_t through_secondary(const general_t *g, const path_t *path, const history_t *history, int32_t shift)
+{
+    const word_t sum = filter_once(path, history);
+    return FXHEKM_RARELY(g->blind) ? 0 : bounded(rescale(sum, shift));
+}
+
 static void filter_branch(general_t *g, int32_t piece)
 {
     const fxhekm_params *p = &g->config->params;
     branch_t *b = g->branches + piece;
-    word_t filtered = bounded(rescale(filter_once(&b->path, b->xs), p->filtered_shift));
+    word_t filtered = through_secondary(g, &b->path, b->xs, p->filtered_shift);
     push(&b->filtered, narrow(g->counters, p->effort_taps ? filtered + dither(g->config, &b->dither) : filtered));
     if (!p->whitening_taps) {
         count_energy(g, b->filtered.newest, p->taps);
@@ -86,7 +94,7 @@ static void whiten_branch(general_t *g, int32_t piece)
 static void hear_link(general_t *g, int32_t piece)
 {
     link_t *link = g->links + piece;
-    link->heard = bounded(rescale(filter_once(&link->path, link->ys), g->config->params.antinoise_shift));
+    link->heard = through_secondary(g, &link->path, link->ys, g->config->params.antinoise_shift);
 }
 
 /* The next few taps of a pass over the weights: returns the first, and `count` receives how many. */

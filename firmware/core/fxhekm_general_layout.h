@@ -9,21 +9,13 @@ static void *take_structs(word_t **memory, uint32_t bytes, int32_t count)
 
 #define TAKE(pointer, count) ((pointer) = take_structs(&memory, sizeof *(pointer), count))
 
-/* A tracker changes the taps as they run, so then there is no second copy of them, and no sum is made ahead. */
-static word_t *place_filter(const general_t *g, path_t *path, const sample_t *taps, int32_t count, word_t *memory)
-{
-    memory = place_path(path, taps, count, memory);
-    path->quarter = g->config->params.tracking ? 0 : path->quarter;
-    return memory;
-}
-
 static word_t *place_paths(general_t *g, const fxhekm_params *p, word_t *memory)
 {
     link_t *link = g->links;
     for (int32_t m = 0; m < p->microphones; m++) {
         for (int32_t k = 0; k < p->loudspeakers; k++, link++) {
             link->ys = &g->loudspeakers[k].ys;
-            memory = place_filter(g, &link->path, g->config->secondary + (link - g->links) * p->secondary_taps, p->secondary_taps, memory);
+            memory = place_path(&link->path, g->config->secondary + (link - g->links) * p->secondary_taps, p->secondary_taps, memory);
         }
     }
     echo_t *echo = g->echoes;
@@ -31,7 +23,8 @@ static word_t *place_paths(general_t *g, const fxhekm_params *p, word_t *memory)
         for (int32_t k = 0; k < p->loudspeakers; k++, echo++) {
             echo->ys = &g->loudspeakers[k].ys;
             echo->input = g->inputs + j;
-            memory = place_filter(g, &echo->path, g->config->feedback + (echo - g->echoes) * p->feedback_taps, p->feedback_taps, memory);
+            memory = place_path(&echo->path, g->config->feedback + (echo - g->echoes) * p->feedback_taps, p->feedback_taps, memory);
+            echo->path.quarter = p->tracking ? 0 : echo->path.quarter; /* a tracker changes these taps as they run */
         }
     }
     return memory;
@@ -49,7 +42,7 @@ static word_t *place_branches(general_t *g, const fxhekm_params *p, word_t *memo
                 b->weights = g->weights + first;
                 b->output = m == p->microphones - 1 ? &g->loudspeakers[k].sum : 0;
                 b->dither = first < p->effort_taps ? first : 0; /* so that no two filters see the same noise */
-                place_filter(g, &b->path, b->link->path.taps, p->secondary_taps, b->link->path.stages); /* the link's copy */
+                place_path(&b->path, b->link->path.taps, p->secondary_taps, b->link->path.stages); /* the link's copy */
                 b->path.stages = memory;
                 memory = place_regressor(&b->filtered, &b->whitener, p, memory + FXHEKM_STAGE_WORDS_);
             }
@@ -65,7 +58,7 @@ static void count_pieces(general_t *g, const fxhekm_params *p)
     pieces[FXHEKM_ADMIT] = pieces[FXHEKM_TICK] = 1;
     pieces[FXHEKM_FILTER] = pieces[FXHEKM_MOVE] = branches;
     pieces[FXHEKM_WHITEN] = p->whitening_taps ? branches : 0;
-    pieces[FXHEKM_HEAR] = p->compensate | p->limiter_attack | p->structure | p->tracking ? links : 0;
+    pieces[FXHEKM_HEAR] = p->compensate | p->limiter_attack | p->structure ? links : 0;
     pieces[FXHEKM_INTEND] = p->compensate ? branches : 0;
     pieces[FXHEKM_SIZE_STEP] = p->microphones;
     pieces[FXHEKM_ECHO] = p->feedback_taps ? p->references * p->loudspeakers : 0;
@@ -95,7 +88,7 @@ static word_t *general_init(state_t *s, word_t *memory)
     TAKE(g->echoes, p->references * p->loudspeakers);
     TAKE(g->branches, p->loudspeakers * inputs * p->microphones);
 
-    const int32_t length = FXHEKM_X_LENGTH_(p->taps, p->secondary_taps, p->primary_taps, p->feedback_taps);
+    const int32_t length = FXHEKM_X_LENGTH_(p->taps, p->secondary_taps, p->primary_taps, p->feedback_taps) + p->tracking * FXHEKM_TRACKING_LAG;
     for (int32_t j = 0; j < inputs; j++) {
         memory = place_history(&g->inputs[j].xs, memory, length, 1);
     }

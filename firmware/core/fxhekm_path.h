@@ -25,6 +25,14 @@ static word_t *place_path(path_t *path, const sample_t *taps, int32_t count, wor
     return memory;
 }
 
+/* After a change to one of the filter's taps. */
+static inline void copy_tap(const path_t *path, int32_t k)
+{
+    if (path->quarter && k >= 4) {
+        ((sample_t *)(uintptr_t)path->tail)[k - 4] = path->taps[k];
+    }
+}
+
 /* The filter's output. Call it once after each push to `history`.
  *
  * `stages` is five rows of four sums. Each row is the one after it plus a quarter of the tail, the last is zero, and

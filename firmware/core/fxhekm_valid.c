@@ -81,6 +81,13 @@ static bool scales_valid(const fxhekm_params *p)
            (!p->compensate || is_shift(p->output_shift + p->antinoise_shift - p->filtered_shift));
 }
 
+static bool tracking_valid(const fxhekm_params *p)
+{
+    return !p->tracking || (p->least_level >= 0 && is_log(p->probe_level) &&
+                            within(p->fitting_taps, 1, FXHEKM_MAX_TAPS) && within(p->fitting_pieces, 1, 4096) &&
+                            within(p->fitting_cycles, 0, 1 << 30));
+}
+
 bool fxhekm_params_valid(const fxhekm_params *p, const int32_t *table)
 {
     for (int32_t k = 0; k < FXHEKM_TABLE_SIZE; k++) {
@@ -88,5 +95,5 @@ bool fxhekm_params_valid(const fxhekm_params *p, const int32_t *table)
             return false;
         }
     }
-    return lengths_valid(p) && times_valid(p) && step_valid(p) && scales_valid(p);
+    return lengths_valid(p) && times_valid(p) && step_valid(p) && scales_valid(p) && tracking_valid(p);
 }
