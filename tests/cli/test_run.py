@@ -33,7 +33,7 @@ def test_the_built_in_example_is_proved_on_the_emulated_board(cli, tmp_path, emu
     assert list((out / "project").rglob("fxhekm_coeffs.h"))
 
     report = (out / "report.html").read_text(encoding="utf-8")
-    assert report.count('src="data:image/png') == 4
+    assert report.count('src="data:image/png') == 6
     assert not re.findall(r'(?:src|href)="(?!data:)', report)
     assert "Verified in emulation" in report
     before, after = (soundfile.read(out / f"{name}.wav")[0][result["samples"] // 2 :] for name in ("before", "after"))

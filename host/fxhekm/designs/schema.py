@@ -1,12 +1,14 @@
 """The keys of a design file, with their types and ranges. docs/reference/design-file.md explains them."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 from pydantic import Field
 
 from fxhekm.designs.controller_table import ControllerTable
 from fxhekm.designs.target_table import TargetTable
 from fxhekm.designs.values import (
+    MAX_EACH,
     Bits,
     Celsius,
     Decibels,
@@ -82,18 +84,38 @@ class Duct(Table):
     temperature_c: Celsius = ROOM_CELSIUS
 
 
+Point = Annotated[list[Annotated[float, Field(ge=0, le=100)]], Field(min_length=3, max_length=3)]  # x, y and z, in m
+
+
+class Room(Table):
+    """A box with a corner at the origin, and sources, loudspeakers and error microphones inside it."""
+
+    size_m: Point
+    source_m: list[Point] = Field(default_factory=list, max_length=MAX_EACH)
+    loudspeaker_m: list[Point] = Field(min_length=1, max_length=MAX_EACH)
+    error_m: list[Point] = Field(min_length=1, max_length=MAX_EACH)
+    reflection: float = Field(default=0.5, ge=0, le=0.8)
+    resonance_hz: Positive = 100.0
+    temperature_c: Celsius = ROOM_CELSIUS
+
+
 class PlantTable(Table):
-    """Either measured paths, or `duct`."""
+    """Either measured paths, or a model: `duct` or `room`."""
 
     primary: PathValue | None = None
     secondary: PathValue | None = None
     feedback: PathValue | None = None
     duct: Duct | None = None
+    room: Room | None = None
     temperature_c: Celsius = ROOM_CELSIUS  # at which the paths were measured
     loudspeaker_limit: Positive | None = None
     converters: Converters | None = None
     changes: list[Change] = Field(default_factory=list)
     variants: list[Variant] = Field(default_factory=list, max_length=MAX_VARIANTS)
+
+    @property
+    def model(self) -> Duct | Room | None:
+        return self.duct or self.room
 
     @property
     def alterations(self) -> dict[str, Alteration]:

@@ -15,6 +15,7 @@ from fxhekm.designs.values import MAX_LEVEL, FanNoise, FileTable, Generated, Imp
 from fxhekm.support.errors import InputError, suggest
 
 MAX_PROBLEMS = 8
+NEAREST_M = 0.01
 MAX_POWER = 100  # |e|^p leaves float64's range soon after
 
 _TABLES: dict[str, type[BaseModel]] = {
@@ -24,6 +25,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "changes": schema.Change,
     "variants": schema.Variant,
     "duct": schema.Duct,
+    "room": schema.Room,
     "noise": schema.NoiseTable,
     "controller": ControllerTable,
     "target": TargetTable,
@@ -77,6 +79,8 @@ def _explain(detail: ErrorDetails) -> str:
         line = f"`format = {schema.FORMAT}` as the first line" if key == "format" else "it"
         return f"{key} is missing. Add {line}; `fxhekm init` writes an example."
     context = detail.get("ctx", {})
+    if kind in ("too_short", "too_long") and context.get("min_length", context.get("max_length")) == 3:
+        return f"{key} should be three numbers, [x, y, z], but is {_shown(value)}."
     if kind == "too_long":
         return f"{key} has {context['actual_length']} entries, and the limit is {context['max_length']}. Remove some."
     bound = next((f"should be {words} {context[name]:g}" for name, words in _BOUNDS.items() if name in context), None)
@@ -89,7 +93,7 @@ def _explain(detail: ErrorDetails) -> str:
     return f"{key} {expected}, but is {_shown(value)}.{advice}"
 
 
-_TAGS = ("<name>", "<numbers>", "<list>", "<file>", "<stable>", "<impulses>", "<fan>")
+_TAGS = ("<name>", "<numbers>", "<list>", "<rows>", "<file>", "<stable>", "<impulses>", "<fan>")
 
 
 def _shown(value: object) -> str:
@@ -122,15 +126,20 @@ def _rule_problems(controller: ControllerTable) -> Iterator[str]:
 
 
 def _plant_problems(tables: schema.DesignTables) -> Iterator[str]:
-    plant, duct = tables.plant, tables.plant.duct
-    if duct is None and plant.secondary is None:
+    plant, duct, room = tables.plant, tables.plant.duct, tables.plant.room
+    model = "[plant.duct]" if duct else "[plant.room]"
+    if plant.model is None and plant.secondary is None:
         yield "plant.secondary is missing. Name its impulse response; `fxhekm init` writes an example."
-    if duct and (plant.primary is not None or plant.secondary is not None):
-        yield "[plant] names measured paths, and also has [plant.duct], which models them. Delete one or the other."
+    if plant.model and (plant.primary is not None or plant.secondary is not None):
+        yield f"[plant] names measured paths, and also has {model}, which models them. Delete one or the other."
+    if duct and room:
+        yield "[plant.duct] and [plant.room] both model the paths. Delete one or the other."
     if duct and not ((duct.reference_m or 0) < duct.loudspeaker_m <= duct.error_m < duct.length_m):
         yield "plant.duct should have reference_m < loudspeaker_m <= error_m < length_m. Measure each from the fan."
-    if duct and "temperature_c" in plant.model_fields_set:
-        yield "plant.temperature_c is for measured paths. Move it under [plant.duct]."
+    if room:
+        yield from _room_problems(room)
+    if plant.model and "temperature_c" in plant.model_fields_set:
+        yield f"plant.temperature_c is for measured paths. Move it under {model}."
     if tables.noise.error is not None:
         plants: dict[str, schema.PlantTable | schema.Alteration] = {"plant": plant, **plant.alterations}
         for key, table in plants.items():
@@ -138,13 +147,23 @@ def _plant_problems(tables: schema.DesignTables) -> Iterator[str]:
                 yield f"{key}.primary and noise.error both give the noise at the error microphone. Keep one."
             if isinstance(getattr(table, "primary_gain", None), list):
                 yield f"{key}.primary_gain multiplies all of noise.error. Give one number."
-    elif duct is None and plant.primary is None:
+    elif plant.model is None and plant.primary is None:
         yield "plant.primary is missing. Name its impulse response, or a recording at that microphone as noise.error."
-    elif duct and duct.reference_m is None:
-        yield "plant.duct.reference_m is missing. Add it, or give the noise at the error microphone as noise.error."
+    elif (duct and duct.reference_m is None) or (room and not room.source_m):
+        key = "plant.duct.reference_m" if duct else "plant.room.source_m"
+        yield f"{key} is missing. Add it, or give the noise at the error microphone as noise.error."
     names = [variant.name for variant in plant.variants if variant.name]
     if len(set(names)) < len(names):
         yield "Two of plant.variants have the same name. Rename one."
+
+
+def _room_problems(room: schema.Room) -> Iterator[str]:
+    for key in ("source_m", "loudspeaker_m", "error_m"):
+        for k, place in enumerate(getattr(room, key)):
+            if not all(0 < along < size for along, size in zip(place, room.size_m, strict=True)):
+                yield f"plant.room.{key}[{k}] is not inside the room. Measure it from a corner, within size_m."
+            elif key != "error_m" and min(math.dist(place, microphone) for microphone in room.error_m) < NEAREST_M:
+                yield f"plant.room.{key}[{k}] touches a microphone. Leave at least {NEAREST_M:g} m between them."
 
 
 def _noise_problems(tables: schema.DesignTables) -> Iterator[str]:
@@ -174,11 +193,17 @@ def _conflicts(tables: schema.DesignTables) -> Iterator[str]:
         yield "controller.delta and controller.delta_db are both set. Keep one."
     if controller.whitening is not None and controller.whitening_taps not in (None, len(controller.whitening)):
         yield "controller.whitening_taps is not the length of controller.whitening. Remove one of them."
-    if controller.whitening and not any(controller.whitening):
+    rows = listed(controller.whitening or [])  # with several inputs, one for each tap
+    if len(set(map(len, rows))) > 1:
+        yield "The rows of controller.whitening differ in length. Give each a number for each input."
+    elif controller.whitening and not any(map(any, rows)):
         yield "controller.whitening is all zeros. Write [] to turn whitening off."
     whitening = max(len(controller.whitening or ()), controller.whitening_taps or 0)
     if controller.taps is not None and whitening >= controller.taps:
         yield f"The whitening filter ({whitening} taps) must be shorter than controller.taps. Shorten it."
-    if (controller.dc_block_hz or 0) > tables.sample_rate / 20:
-        yield f"controller.dc_block_hz should be at most {tables.sample_rate / 20:g}, a twentieth of the sample rate."
+    if (controller.dc_block_hz or 0) > (most := tables.sample_rate / (controller.decimation or 1) / 20):
+        yield f"controller.dc_block_hz should be at most {most:g}, a twentieth of the controller's rate."
+    for key in ("stability_margin", "amplification_db"):
+        if controller.structure == "feedforward" and getattr(tables.require, key):
+            yield f"require.{key} is for a feedback loop. Remove it, or set controller.structure."
     yield from tables.target.problems()

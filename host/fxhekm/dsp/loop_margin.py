@@ -6,7 +6,7 @@ determinant of the second does not wind round zero.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ class LoopMargin:
     tolerance: float  # the path may be wrong by this fraction of itself, in any way and at any frequency; 0 if unstable
     amplification_db: float  # the most at any frequency; infinite if unstable
     amplified_at: float  # that frequency, in cycles a sample
+    gains: Floats = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)  # from 0 to half the rate
 
 
 def loop_margin(weights: Floats, estimate: Floats, path: Floats) -> LoopMargin:
@@ -38,9 +39,8 @@ def loop_margin(weights: Floats, estimate: Floats, path: Floats) -> LoopMargin:
     heard = (identity - believed) / closing if len(identity) == 1 else (identity - believed) @ np.linalg.inv(closing)
     gains, returned = _largest_gains(heard), float(_largest_gains(identity - heard).max())
     worst = int(np.argmax(gains))
-    return LoopMargin(
-        True, 1 / returned if returned else math.inf, 20 * math.log10(gains[worst]), worst / (2 * len(gains) - 2)
-    )
+    tolerance = 1 / returned if returned else math.inf
+    return LoopMargin(True, tolerance, 20 * math.log10(gains[worst]), worst / (2 * len(gains) - 2), gains)
 
 
 def gain_margin_db(weights: Floats, estimate: Floats, path: Floats) -> float:

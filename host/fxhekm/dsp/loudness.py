@@ -39,18 +39,18 @@ class Levels:
 
     def describe(self) -> list[str]:
         """As text gives them."""
-        weighted = "" if math.isnan(self.reduction_dba) else f", or {self.reduction_dba:.1f} dB(A)"
-        lines = [f"Reduction in the second half: {self.reduction_db:.1f} dB{weighted}."]
+        weighted = "" if math.isnan(self.reduction_dba) else f", or {self.reduction_dba:z.1f} dB(A)"
+        lines = [f"Reduction in the second half: {self.reduction_db:z.1f} dB{weighted}."]
         if len(self.microphones_db) > 1:
             lines.append(f"At each microphone: {', '.join(f'{db:.1f}' for db in self.microphones_db)} dB.")
         if not math.isnan(self.loudest_db):
             side = "above" if self.loudest_db > 0 else "below"
-            lines.append(f"Loudest moment: {abs(self.loudest_db):.1f} dB {side} the loudest with no control.")
+            lines.append(f"Loudest moment: {abs(self.loudest_db):z.1f} dB {side} the loudest with no control.")
         if heard := {hz: db for hz, db in self.bands_db.items() if math.isfinite(db)}:
             best, worst = max(heard, key=heard.__getitem__), min(heard, key=heard.__getitem__)
             lines.append(
-                f"Reduction by third octave: from {heard[worst]:.1f} dB at {worst:g} Hz "
-                f"to {heard[best]:.1f} dB at {best:g} Hz."
+                f"Reduction by third octave: from {heard[worst]:z.1f} dB at {worst:g} Hz "
+                f"to {heard[best]:z.1f} dB at {best:g} Hz."
             )
         return lines
 

@@ -1,21 +1,15 @@
 """A duct from physics: plane waves between a fan and an open end."""
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import signal
 
 from fxhekm.designs.schema import Duct
 from fxhekm.dsp.filters import energy_length
 from fxhekm.plant.air import speed_of_sound
+from fxhekm.plant.transducers import KEPT_ENERGY, Spectrum, cone_velocity
 from fxhekm.support.arrays import Floats
 from fxhekm.support.limits import MAX_PATH_TAPS
 
 END_CORRECTION = 0.61  # radii by which an unflanged pipe seems longer than it is
-LOUDSPEAKER_Q = 0.7
-FILTER_CORNER = 0.3  # of the sample rate: the anti-alias and reconstruction filters together, as a fourth order
-KEPT_ENERGY = 0.9999
-
-Spectrum = NDArray[np.complexfloating]
 
 
 def duct_paths(duct: Duct, sample_rate: float) -> dict[str, Floats]:
@@ -24,7 +18,7 @@ def duct_paths(duct: Duct, sample_rate: float) -> dict[str, Floats]:
     # The fan drives both microphones, and the primary path is their ratio. That has no filter in it, so fade it out
     # towards the Nyquist frequency to keep its fractional delay short.
     fade = np.cos(np.pi / 2 * np.clip(hz / sample_rate * 5 - 1.5, 0, 1)) ** 2
-    drive = _loudspeaker(duct, hz, sample_rate)
+    drive = cone_velocity(hz, duct.resonance_hz, sample_rate)  # which a plane wave follows
     spectra = {"secondary": drive * pressure(duct, hz, duct.loudspeaker_m, duct.error_m)}
     if duct.reference_m is not None:
         spectra["primary"] = fade * pressure(duct, hz, 0, duct.error_m) / pressure(duct, hz, 0, duct.reference_m)
@@ -45,12 +39,3 @@ def pressure(duct: Duct, hz: Floats, source_m: float, microphone_m: float) -> Sp
     downstream = outlet * np.exp(-2 * per_metre * (duct.length_m - far))
     round_trip = duct.fan_reflection * outlet * np.exp(-2 * per_metre * duct.length_m)
     return np.asarray(np.exp(-per_metre * (far - near)) * (1 + upstream) * (1 + downstream) / (1 - round_trip))
-
-
-def _loudspeaker(duct: Duct, hz: Floats, sample_rate: float) -> Spectrum:
-    """A plane wave follows the cone's velocity, which peaks at the box's resonance."""
-    s = 1j * hz / duct.resonance_hz
-    velocity = s / LOUDSPEAKER_Q / (s**2 + s / LOUDSPEAKER_Q + 1)
-    filters = signal.freqs(*signal.butter(4, FILTER_CORNER * sample_rate, analog=True), worN=hz)[1]
-    hold = np.sinc(hz / sample_rate) * np.exp(-1j * np.pi * hz / sample_rate)
-    return np.asarray(velocity * filters * hold)

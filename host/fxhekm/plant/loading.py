@@ -11,8 +11,8 @@ from fxhekm.designs.design import Design
 from fxhekm.designs.values import MAX_LEVEL
 from fxhekm.dsp.channels import plain
 from fxhekm.dsp.filters import peak
-from fxhekm.plant.duct import duct_paths
 from fxhekm.plant.grids import Cell, Grid, grids_of
+from fxhekm.plant.models import modelled_paths
 from fxhekm.plant.noises import Channel, Signal
 from fxhekm.readers import Source, load_recording, load_responses, read_measurement
 from fxhekm.readers.formats import read_channels
@@ -39,7 +39,7 @@ class World:
 def load_world(design: Design) -> World:
     """Sizes are checked first, so that nothing oversized is ever allocated."""
     tables = design.tables
-    modelled = duct_paths(tables.plant.duct, design.sample_rate) if tables.plant.duct else {}
+    modelled = modelled_paths(tables.plant.model, design.sample_rate) if tables.plant.model else {}
     if tables.noise.error is not None:
         modelled.pop("primary", None)
     grids = grids_of(design, modelled)
@@ -63,6 +63,11 @@ def load_world(design: Design) -> World:
         samples = max(_lengths(signals), default=generated)
     _check_length(samples, channels, design.sample_rate)
     signals |= read("disturbance", "reference_disturbance")
+    for name, found in signals.items():
+        shortest = min(_lengths({name: found}), default=samples)
+        named = any(isinstance(cell, Source) for _, cell in grids[f"noise.{name}"].cells())
+        if named and shortest < samples and not (name == "error" and "reference" in signals):
+            log.info("noise.%s lasts %.3g s, and is repeated to fill the run.", name, shortest / design.sample_rate)
     return World(paths, {name: _joined(found) for name, found in signals.items()}, samples)
 
 
@@ -161,8 +166,6 @@ def _channel(label: str, cell: Cell, sample_rate: float, samples: int | None) ->
         raise InputError(f"{label}: {error}") from error
     if (largest := peak(recording)) > MAX_LEVEL or 0 < largest < 1 / MAX_LEVEL:
         raise InputError(f"{label} peaks at {largest:g}, which no recording does. Check the file and its units.")
-    if samples and len(recording) < samples:
-        log.info("%s lasts %.3g s, and is repeated to fill the run.", label, len(recording) / sample_rate)
     return recording
 
 

@@ -12,7 +12,7 @@ from fxhekm.designs.design import Design
 from fxhekm.designs.schema import PATHS, Alteration, Change, Converters
 from fxhekm.dsp.channels import matrix, padded, plain
 from fxhekm.plant.air import warmed
-from fxhekm.plant.duct import duct_paths
+from fxhekm.plant.models import modelled_paths
 from fxhekm.support.arrays import Floats
 from fxhekm.support.errors import InputError
 
@@ -112,12 +112,12 @@ def course_of(
 
 def _first(design: Design, paths: Mapping[str, Floats]) -> _Plant:
     table = design.tables.plant
-    celsius = table.duct.temperature_c if table.duct else table.temperature_c
+    celsius = (table.model or table).temperature_c
 
     @cache
     def modelled(celsius: float) -> dict[str, Floats]:
-        assert table.duct
-        return duct_paths(table.duct.model_copy(update={"temperature_c": celsius}), design.sample_rate)
+        assert table.model
+        return modelled_paths(table.model.model_copy(update={"temperature_c": celsius}), design.sample_rate)
 
     def one(name: str, celsius: float) -> Floats:
         return modelled(celsius)[name]

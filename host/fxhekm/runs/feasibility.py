@@ -1,143 +1,194 @@
 """What physics allows, whatever the tuning."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fxhekm.dsp.filters import energy_length, peak, rms
-from fxhekm.dsp.spectra import noise_band
-from fxhekm.dsp.wiener import wiener_residual
+from fxhekm.dsp.filters import peak
+from fxhekm.dsp.spectra import coherence, noise_band
 from fxhekm.plant.air import SPEED_OF_SOUND
+from fxhekm.runs.advice import limits_of
+from fxhekm.runs.advice.inquiry import AUDIBLE_DB
+from fxhekm.runs.bounds import Bound, Problem, ratio_db
+from fxhekm.runs.margins import PhaseMargin, causality_margin, loop_delay, phase_margin
+from fxhekm.runs.shortfall import shortfall_of
+from fxhekm.runs.simulation import Simulation
+from fxhekm.runs.verdict import LEAST_DB
 from fxhekm.setups.preparation import DesignLike, Setup, prepare
-from fxhekm.setups.signal_levels import excerpt_of
 from fxhekm.support.arrays import Floats
-from fxhekm.support.limits import MAX_TAPS
-
-AUDIBLE_DB = 3.0  # a smaller reduction, or a smaller gain from any change, is hardly worth having
-GOOD_DB = 20.0  # above this, what limits the bound is not worth a warning
-ONSET_ENERGY = 0.05  # a path's sound has arrived once this much of its energy has
-SPARE_LEAD_SECONDS = 0.005
 
 
 @dataclass(frozen=True)
 class Feasibility:
-    """`obstacles` says what keeps the design from working, and `cautions` what holds it back."""
+    """`obstacles` says what keeps the design from working, and `cautions` what holds it back.
 
-    wiener_db: float  # the reduction by the best fixed filter of `taps` weights, leaving out v
+    A figure is NaN where it has no meaning, or where the noise cannot show it.
+    """
+
+    bound_db: float  # `reduction_db` with the best fixed filter of `taps` weights
+    wiener_db: float  # `noise_reduction_db` with the same filter
+    coherence_db: float  # `reduction_db` with any filter of the references at all, even one that sees the future
     taps: int
     causality_margin_ms: float  # how much sooner the anti-noise can reach the error microphone than the noise
     causality_margin_m: float
-    band_hz: tuple[float, float]
-    phase_margin_deg: float  # 90°, less the estimate's worst phase error in that band
+    loop_delay_ms: float  # from the controller to the error microphone
+    band_hz: tuple[float, float]  # which holds the noise's power
+    phase_margin_deg: float  # 90°, less the estimate's worst phase error in any band that adapts, on any variant
+    phase_margin_hz: float  # where that is
     delay_tolerance_ms: float  # the further error in the secondary path's delay that would use it up
+    variant_bounds_db: Mapping[str, float]  # `bound_db` on each of the plant's variants
+    limit: str | None  # what binds a poor bound: causality, coherence, length, rate, loudspeaker or board
     obstacles: tuple[str, ...]
     cautions: tuple[str, ...]
+    coherence: tuple[Floats, Floats, Floats] | None = field(repr=False, compare=False)  # Hz, its value, noise power
 
     def summary(self) -> dict[str, Any]:
         """The figures, as `design --json` prints them."""
-        return asdict(self)
+        return {name: value for name, value in vars(self).items() if name != "coherence"}
+
+    def shortfall(self, run: Simulation) -> str | None:
+        """What keeps this run of the design over 3 dB short of the bound, if anything does. It runs it again."""
+        return None if self.limit == "loudspeaker" else shortfall_of(run, self.bound_db)
 
     def describe(self) -> list[str]:
-        """The three limits, in a sentence each."""
+        """The limits, in a sentence each."""
+        lines = [f"Wiener bound: {self.bound_db:.1f} dB, by the best fixed filter of {self.taps} taps."]
+        if self.wiener_db > self.bound_db + 0.5:
+            lines[0] += f" Leaving out what only the error microphone hears, it is {self.wiener_db:.1f} dB."
+        if self.variant_bounds_db:
+            name, db = min(self.variant_bounds_db.items(), key=lambda item: item[1])
+            lines.append(f"On the worst variant, '{name}', the bound is {db:.1f} dB.")
+        if math.isfinite(self.coherence_db):
+            lines.append(f"Coherence: the reference explains the noise down to {self.coherence_db:.1f} dB.")
+        if math.isfinite(self.causality_margin_ms):
+            lines.append(
+                f"Causality margin: {self.causality_margin_ms:.2f} ms, or {self.causality_margin_m:.2f} m of sound."
+            )
+        elif self.coherence:
+            lines.append("Causality margin: it cannot be told from a tone, or from a noise as narrow as this.")
+        else:
+            lines.append(f"Loop delay: {self.loop_delay_ms:.2f} ms, over which the noise has to be predicted.")
+        if self.phase_margin_deg <= 0:
+            return [
+                *lines,
+                f"Phase tolerance: none; the estimate is over 90° wrong near {self.phase_margin_hz:.0f} Hz.",
+            ]
         return [
-            f"Wiener bound: {self.wiener_db:.1f} dB, by the best fixed filter of {self.taps} taps.",
-            f"Causality margin: {self.causality_margin_ms:.2f} ms, or {self.causality_margin_m:.2f} m of sound.",
-            f"Phase tolerance: {self.phase_margin_deg:.0f}° from {self.band_hz[0]:.0f} to {self.band_hz[1]:.0f} Hz, "
-            f"or {self.delay_tolerance_ms:.2f} ms of error in the secondary path's delay.",
+            *lines,
+            f"Phase tolerance: {self.phase_margin_deg:.0f}° in every band that adapts, or "
+            f"{self.delay_tolerance_ms:.2f} ms of error in the secondary path's delay.",
         ]
 
 
 def assess(design: DesignLike) -> Feasibility:
-    """The limits of a design, for its plant as it is at the start."""
+    """The limits of a design, for its plant as it is at the start. Its variants and changes are checked too."""
     setup = prepare(design)
-    stage, rate, taps = setup.scenario.stages[0], setup.scenario.sample_rate, setup.controller.taps
-    excerpt = excerpt_of(setup.scenario, stage.secondary)
+    scenario, controller, rate = setup.scenario, setup.controller, setup.scenario.sample_rate
+    problem = Problem.of(scenario, controller)
+    bound = problem.bound(controller.taps)
+    spectra = coherence(problem.x, problem.noise + problem.v, rate) if problem.x.any() else None
+    coherent = max(_coherent_db(setup, problem, spectra), bound.heard_db) if spectra else math.nan
+    margin = causality_margin(problem, scenario.stages[0].primary, from_noise=_was_identified(setup))
+    stages = {"": scenario.stages[0], **scenario.variants}
+    phases = {name: phase_margin(problem, controller, stage.secondary) for name, stage in stages.items()}
+    worst = min(phases.values(), key=lambda phase: phase.degrees)
 
-    def bound_db(taps: int, lead: int = 0) -> float:
-        noise = np.r_[np.zeros(lead), excerpt.noise][: len(excerpt.noise)]
-        return _ratio_db(noise, wiener_residual(excerpt.filtered, noise, taps))
-
-    bound = bound_db(taps)
-    margin = energy_length(stage.primary, ONSET_ENERGY) - energy_length(stage.secondary, ONSET_ENERGY)
-    hz, power = noise_band(excerpt.noise, rate)
-    errors = _phase_errors(stage.secondary, setup.controller.secondary, hz, rate)
-    # Notches aside: the error that all but a twentieth of the noise's power stays within.
-    worst = float(np.quantile(errors, 0.95, weights=power, method="inverted_cdf"))
-
-    limits: list[str] = []
     wanted = max(setup.design.tables.require.reduction_db or 0.0, 0.0)
-    if bound < max(GOOD_DB, wanted):
-        lead = max(-margin, 0) + round(SPARE_LEAD_SECONDS * rate)
-        longer = min(4 * taps, MAX_TAPS, max(len(excerpt.x) // 50, taps))
-        if (earlier := bound_db(taps + lead, lead)) > bound_db(taps + lead) + AUDIBLE_DB:
-            limits.append(
-                f"Causality limits the reduction: with the reference {lead / rate * 1e3:.1f} ms earlier, the bound "
-                f"would be {earlier:.1f} dB. Move the reference microphone {lead / rate * SPEED_OF_SOUND:.1f} m "
-                "towards the source, or cut the delay of the converters and their filters."
-            )
-        if (more := bound_db(longer)) > bound + AUDIBLE_DB:
-            limits.append(f"The filter is short: {longer} taps would allow {more:.1f} dB. Raise controller.taps.")
-    obstacles = list(_obstacles(setup, bound, wanted, worst))
-    if obstacles and bound < max(AUDIBLE_DB, wanted):
-        weak = "The loudspeaker cannot make the noise's frequencies at the error microphone. Check the secondary path."
-        obstacles, limits = obstacles + (limits or [weak] * (bound < AUDIBLE_DB)), []
+    limits = limits_of(setup, problem, bound.heard_db, coherent, margin)
+    advice, obstacles = [limit.advice for limit in limits], list(_out_of_reach(problem, controller.taps, bound, wanted))
+    if obstacles:
+        obstacles, advice = obstacles + advice, []
+    for name, phase in phases.items():
+        fatal = phase.in_band_degrees <= 0 and not (name and controller.tracking)
+        (obstacles if fatal else advice).extend(_wrong_phase(phase, f" on '{name}'" if name else ""))
+    hz = noise_band(problem.noise, rate)[0]
     return Feasibility(
-        wiener_db=bound,
-        taps=taps,
+        bound_db=bound.heard_db,
+        wiener_db=bound.noise_db,
+        coherence_db=coherent,
+        taps=controller.taps,
         causality_margin_ms=margin / rate * 1e3,
         causality_margin_m=margin / rate * SPEED_OF_SOUND,
+        loop_delay_ms=loop_delay(problem) / rate * 1e3,
         band_hz=(float(hz[0]), float(hz[-1])),
-        phase_margin_deg=90 - worst,
-        delay_tolerance_ms=max(90 - worst, 0) / 360 / float(hz[-1]) * 1e3,
+        phase_margin_deg=worst.degrees,
+        phase_margin_hz=worst.worst_hz,
+        delay_tolerance_ms=min(phase.delay_ms for phase in phases.values()),
+        variant_bounds_db={
+            name: Problem.of(scenario, controller, stage).bound(controller.taps).heard_db
+            for name, stage in scenario.variants.items()
+        },
+        limit=limits[0].name if limits else None,
         obstacles=tuple(obstacles),
-        cautions=(*limits, *_cautions(setup, bound)),
+        cautions=(*advice, *_after_changes(setup, problem), *_cautions(setup)),
+        coherence=spectra,
     )
 
 
-def _phase_errors(path: Floats, estimate: Floats, hz: Floats, rate: float) -> Floats:
-    size = 2048 * math.ceil(max(len(path), len(estimate)) / 2048)
-    bins = np.round(hz / rate * size).astype(int)
-    true, believed = (np.fft.rfft(taps, size)[bins] for taps in (path, estimate))
-    return np.asarray(np.abs(np.angle(true * believed.conj(), deg=True)))
+def _coherent_db(setup: Setup, problem: Problem, spectra: tuple[Floats, Floats, Floats]) -> float:
+    """Spectra cannot show a coherence of much more than 20 dB, so where it is known by construction, that is used."""
+    scenario = setup.scenario
+    if scenario.error is None and not scenario.cancellable_disturbance and np.array_equal(problem.x, problem.source):
+        return ratio_db(problem.noise + problem.v, problem.v) if problem.v.any() else math.inf
+    _, explained, power = spectra
+    return -10 * math.log10(max(1 - float(explained @ power / power.sum()), 1e-12))
 
 
-def _ratio_db(signal: Floats, residue: Floats) -> float:
-    return 20 * math.log10((rms(signal) + 1e-150) / (rms(residue) + 1e-150))
+def _was_identified(setup: Setup) -> bool:
+    """Release 0.1.0's `identify` fitted the primary path to the noise, and wrote it beside the converters' ranges."""
+    plant = setup.design.tables.plant
+    return isinstance(plant.primary, list) and bool(plant.converters and plant.converters.reference_range)
 
 
-def _obstacles(setup: Setup, bound: float, wanted: float, phase_error: float) -> Iterator[str]:
-    noise = setup.scenario.first
-    if not noise.x.any():
+def _out_of_reach(problem: Problem, taps: int, bound: Bound, wanted: float) -> Iterator[str]:
+    if problem.x.size and not problem.x.any() and problem.structure == "feedforward":
         yield "The reference is silent, so there is nothing to cancel. Check noise.reference."
-    elif bound < AUDIBLE_DB:
-        yield f"No fixed filter of {setup.controller.taps} taps lowers this noise by more than {bound:.1f} dB."
-    elif bound < wanted:
-        yield f"{wanted:g} dB is required, and the best fixed filter reaches {bound:.1f} dB."
-    elif noise.v.any() and (floor := _ratio_db(noise.d, noise.v)) < wanted:
+    elif not problem.noise.any():
+        yield "The error microphone is silent, so there is nothing to cancel. Check the noise and its path."
+    elif bound.heard_db < wanted:
+        yield f"{wanted:g} dB is required, and the best fixed filter reaches {bound.heard_db:.1f} dB."
+    elif bound.heard_db < LEAST_DB or (bound.noise_db < AUDIBLE_DB and not wanted and problem.x.size):
+        yield f"No fixed filter of {taps} taps lowers this noise by more than {max(bound.heard_db, 0):.1f} dB."
+
+
+def _wrong_phase(phase: PhaseMargin, where: str) -> Iterator[str]:
+    if phase.in_band_degrees <= 0:
         yield (
-            f"{wanted:g} dB is required, but sound that the reference does not hear lies only {floor:.1f} dB down. "
-            "Lower noise.sensor_std or noise.disturbance, or the pass mark."
+            f"The secondary-path estimate is up to {90 - phase.in_band_degrees:.0f}° wrong in the noise's band{where}, "
+            "and beyond 90° adaptation makes the noise louder. Check its polarity and delay, or measure it again."
         )
-    if phase_error >= 90:
+    elif phase.degrees <= 0:
         yield (
-            f"The secondary-path estimate is up to {phase_error:.0f}° wrong in the noise's band, and beyond 90° "
-            "adaptation makes the noise louder. Check its polarity and delay, or measure it again."
+            f"The secondary-path estimate is over 90° wrong near {phase.worst_hz:.0f} Hz{where}. The noise is weak "
+            "there, but a whistle can still grow. Measure the path again, or raise controller.effort_db."
+        )
+    elif phase.silent_hz is not None:
+        yield (
+            f"The secondary-path estimate is over 90° wrong near {phase.silent_hz:.0f} Hz{where}. This noise has "
+            "nothing there, but one that has would grow. Measure the path again."
         )
 
 
-def _cautions(setup: Setup, bound: float) -> Iterator[str]:
+def _after_changes(setup: Setup, problem: Problem) -> Iterator[str]:
+    scenario = setup.scenario
+    for event in scenario.events if not setup.controller.tracking else ():
+        stage = [stage for stage in scenario.stages if stage.start < max(event.end, event.start + 1)][-1]
+        phase = phase_margin(problem, setup.controller, stage.secondary)
+        if phase.degrees <= 0 and not np.array_equal(stage.secondary, scenario.stages[0].secondary):
+            yield (
+                f"After the change at {event.start / scenario.sample_rate:g} s ({event.what}), the secondary-path "
+                f"estimate is over 90° wrong near {phase.worst_hz:.0f} Hz, where adaptation then makes the noise "
+                "louder. The path has to be learnt again, which controller.tracking does."
+            )
+            return
+
+
+def _cautions(setup: Setup) -> Iterator[str]:
     scenario, controller = setup.scenario, setup.controller
-    noise, needed = scenario.first, setup.optimum.output_peak
-    if noise.v.any() and (floor := _ratio_db(noise.d, noise.v)) < min(bound, GOOD_DB) - AUDIBLE_DB:
-        yield f"Sound that the reference does not hear keeps the reduction at the error microphone to {floor:.1f} dB."
-    limits = {"plant.loudspeaker_limit": scenario.loudspeaker_limit, "the output limit": controller.output_limit}
-    for name, limit in limits.items():
-        if limit and needed > limit:
-            yield f"The best filter's output peaks at {needed:.3g}, above {name} of {limit:.3g}. Expect some loss."
-    if scenario.converters and peak(noise.x) > controller.ranges.reference:
+    if scenario.converters and peak(scenario.first.x) > controller.ranges.reference:
         yield "The reference clips its converter. Lower the microphone's gain, or raise reference_range."
     if len(scenario.stages[0].feedback) and not len(controller.feedback):
         yield 'The loudspeaker reaches the reference, and may howl. Set controller.feedback_estimate = "exact".'

@@ -4,18 +4,22 @@ import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fxhekm.dsp import metrics
-from fxhekm.dsp.channels import summed
+from fxhekm.dsp.channels import columns, summed
+from fxhekm.dsp.loop_margin import LoopMargin, gain_margin_db, loop_margin
 from fxhekm.dsp.loudness import Levels, levels_of
 from fxhekm.plant.stages import Stage
+from fxhekm.runs.bounds import path_seen
+from fxhekm.runs.course import Passage, passages, reduction_in_time
 from fxhekm.runs.trial import Signals, Trial, run_trials
 from fxhekm.runs.verdict import LOUDER_DB as LOUDER_DB
-from fxhekm.runs.verdict import Conduct, Verdict, verdict_of
+from fxhekm.runs.verdict import Conduct, Verdict, loop_fault, verdict_of
 from fxhekm.setups.preparation import DesignLike, Setup, prepare
 from fxhekm.support.arrays import Floats
 from fxhekm.support.errors import InputError
@@ -55,13 +59,37 @@ class Simulation:
     def final_anr_db(self) -> float:
         return float(self.anr_db[-1])
 
+    @cached_property
+    def passages(self) -> list[Passage]:
+        """The reduction through each change of the plant, in the first trial."""
+        return passages(self.signals, self.setup.scenario.events)
+
+    @cached_property
+    def loop(self) -> LoopMargin | None:
+        """The margins of a feedback loop with the first trial's final weights, on the plant as it is by then."""
+        return loop_margin(*loop) if (loop := self._final_loop) else None
+
+    @property
+    def _final_loop(self) -> tuple[Floats, Floats, Floats] | None:
+        c, weights = self.setup.controller, self.signals.w
+        if c.structure == "feedforward" or not np.isfinite(weights).all():
+            return None
+        path = path_seen(self.setup.scenario.stages[-1].secondary, c.decimation, c.resampling)
+        return weights * c.estimate_gain, c.secondary, path
+
+    def course(self, microphone: int | None = None) -> tuple[Floats, Floats]:
+        """Times, and the reduction round each in the first trial: of all the microphones together, or of one."""
+        d, e = (s if microphone is None else columns(s)[:, microphone] for s in (self.signals.d, self.signals.e))
+        return reduction_in_time(d, e, self.signals.sample_rate)
+
     @property
     def failure(self) -> str | None:
         """Why the design did not pass, or None."""
         if self.diverged:
             return f"{self.diverged} of {self.trials} trials diverged"
         failed = (f"on '{name}', {run.failure}" for name, run in self.variants.items() if run.failure)
-        return self._verdict.failure or next(failed, None)
+        loop = self.loop and loop_fault(self.loop, self.setup.design.tables.require)
+        return self._verdict.failure or loop or next(failed, None)
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -82,7 +110,37 @@ class Simulation:
         names = ("passed", "failure", "reduction_db", "noise_reduction_db", "final_anr_db", "trials", "diverged")
         about = {"arithmetic": self.setup.arithmetic, "samples": len(self.anr_db), "taps": self.setup.controller.taps}
         figures = {name: getattr(self, name) for name in names} | about | dict(self.counters) | self.levels.summary()
-        return figures | {"variants_db": {name: run.reduction_db for name, run in self.variants.items()}}
+        variants = {name: run.reduction_db for name, run in self.variants.items()}
+        return figures | self._loop_figures | {"changes": [*map(vars, self.passages)], "variants_db": variants}
+
+    def describe(self) -> list[str]:
+        """The figures, in sentences."""
+        lines = self.levels.describe()
+        if self.noise_reduction_db > self.reduction_db + 0.5:
+            lines[0] += f" Leaving out what only the error microphone hears, it is {self.noise_reduction_db:.1f} dB."
+        if self.loop and self.loop.stable:
+            lines.append(
+                "Feedback loop: stability margin {stability_margin:.2f}, gain margin {gain_margin_db:.1f} dB; it "
+                "amplifies by at most {amplification_db:.1f} dB, at {amplification_hz:.0f} Hz.".format(
+                    **self._loop_figures
+                )
+            )
+        lines += [passage.describe() for passage in self.passages]
+        if self.variants:
+            name, run = min(self.variants.items(), key=lambda item: item[1].reduction_db)
+            lines.append(f"Reduction on the worst variant, '{name}': {run.reduction_db:.1f} dB.")
+        return lines
+
+    @cached_property
+    def _loop_figures(self) -> dict[str, float]:
+        if not (self.loop and self._final_loop):
+            return {}
+        return {
+            "stability_margin": self.loop.tolerance,
+            "gain_margin_db": gain_margin_db(*self._final_loop),
+            "amplification_db": self.loop.amplification_db,
+            "amplification_hz": self.loop.amplified_at * self.setup.controller.sample_rate,
+        }
 
 
 @dataclass

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fxhekm.designs.schema import RequireTable
+from fxhekm.dsp.loop_margin import LoopMargin
 from fxhekm.dsp.loudness import Levels
 
 LEAST_DB = 1.0  # with no pass mark, a smaller reduction fails
@@ -43,21 +45,37 @@ def verdict_of(levels: Levels, conduct: Conduct, required_db: float | None) -> V
     """A pass mark decides alone, and what would have failed without one is then a caution."""
     faults = list(_faults(levels, conduct))
     doubts = list(_doubts(levels, conduct))
+    if required_db is not None and required_db < 0:
+        doubts.append(
+            f"require.reduction_db = {required_db:g} passes a controller that makes the noise louder, because a "
+            f"positive reduction is quieter. Did you mean {-required_db:g}?"
+        )
     if required_db is None:
         return Verdict(", and ".join(faults) or None, tuple(doubts))
     if not levels.reduction_db >= required_db:
-        missed = f"the reduction is {levels.reduction_db:.1f} dB, and {required_db:g} dB is required"
+        missed = f"the reduction is {levels.reduction_db:z.1f} dB, and {required_db:g} dB is required"
         return Verdict("; ".join([missed, *_faults(levels, conduct, least=False)]), tuple(doubts))
     return Verdict(None, (*(f"The pass mark is met, but {fault}." for fault in faults), *doubts))
 
 
+def loop_fault(loop: LoopMargin, required: RequireTable) -> str | None:
+    """What is wrong with a feedback loop as it stands at the end of a run."""
+    if not loop.stable:
+        return "with its final weights the feedback loop is unstable"
+    if required.stability_margin and loop.tolerance < required.stability_margin:
+        return f"the stability margin is {loop.tolerance:.2f}, and {required.stability_margin:g} is required"
+    if required.amplification_db and loop.amplification_db > required.amplification_db:
+        return f"the loop amplifies by {loop.amplification_db:z.1f} dB, and {required.amplification_db:g} dB is allowed"
+    return None
+
+
 def _faults(levels: Levels, conduct: Conduct, *, least: bool = True) -> Iterator[str]:
     if least and levels.reduction_db < -LOUDER_DB:
-        yield f"the noise is {-levels.reduction_db:.1f} dB louder"
+        yield f"the noise is {-levels.reduction_db:z.1f} dB louder"
     elif least and not levels.reduction_db >= LEAST_DB:
-        yield f"it cancels next to nothing ({levels.reduction_db:.1f} dB, where {LEAST_DB:g} dB is the least)"
+        yield f"it cancels next to nothing ({levels.reduction_db:z.1f} dB, where {LEAST_DB:g} dB is the least)"
     if levels.reduction_dba < -LOUDER_DB <= levels.reduction_db:
-        yield f"it is {-levels.reduction_dba:.1f} dB(A) louder to the ear"
+        yield f"it is {-levels.reduction_dba:z.1f} dB(A) louder to the ear"
     if conduct.keeps_tripping:
         yield f"the supervisor keeps tripping ({conduct.trips} times)"
     elif conduct.ended_muted:
@@ -69,7 +87,7 @@ def _doubts(levels: Levels, conduct: Conduct) -> Iterator[str]:
         times = "once" if conduct.trips == 1 else f"{conduct.trips} times"
         yield f"The supervisor tripped {times}, because the controller was making the noise louder."
     if levels.loudest_db > STARTLING_DB and levels.reduction_db >= -LOUDER_DB:
-        yield f"For a moment the noise is {levels.loudest_db:.1f} dB louder than it ever is with no control."
+        yield f"For a moment the noise is {levels.loudest_db:z.1f} dB louder than it ever is with no control."
     for number, db in enumerate(levels.microphones_db):
         if db < -LOUDER_DB <= levels.reduction_db:
-            yield f"Microphone {number + 1} is {-db:.1f} dB louder, although the sum of all is not."
+            yield f"Microphone {number + 1} is {-db:z.1f} dB louder, although the sum of all is not."

@@ -24,14 +24,14 @@ def design(
 
     setup = fxhekm.prepare(design)
     check_destination(setup.design, out, force=force)
-    if not as_json:
-        console.out.print("\n".join(fxhekm.assess(setup).describe()) + "\n")
     with console.progress("Tuning") as advance:
         tuning = fxhekm.tune(setup, workers=workers, progress=advance)
     tuning.save(out, force=force)
-    for caution in tuning.feasibility.cautions:
+    short = tuning.feasibility.shortfall(tuning.simulation)
+    cautions = [*tuning.feasibility.cautions, *tuning.simulation.cautions, *filter(None, [short])]
+    for caution in cautions:
         console.note(f"warning: {caution}")
-    console.finish(tuning.summary() | {"out": out}, _describe(tuning, out), as_json)
+    console.finish(tuning.summary() | {"cautions": cautions, "out": out}, _describe(tuning, out), as_json)
 
 
 def _describe(tuning: fxhekm.Tuning, out: Path) -> str:
@@ -39,11 +39,10 @@ def _describe(tuning: fxhekm.Tuning, out: Path) -> str:
     width = max(map(len, settings), default=0)
     lines = [f"{text:{width}}  {c.reason}" for text, c in zip(settings, tuning.choices.values(), strict=True)]
     lines = [*(lines or ["The design leaves nothing open. Delete the values that should be tuned."]), ""]
-    lines += [f"Reduction with {name}: {db:.1f} dB." for name, db in tuning.ordeals_db.items()]
-    lines.append(
-        f"Reduction on the design's own run: {tuning.simulation.noise_reduction_db:.1f} dB; the Wiener bound for "
-        f"{tuning.feasibility.taps} taps is {tuning.feasibility.wiener_db:.1f} dB."
-    )
+    if tuning.ordeals_db:
+        lines.append("In the search, leaving out what only the error microphone hears, the noise fell:")
+    lines += [f"  with {name}, by {db:.1f} dB" for name, db in tuning.ordeals_db.items()]
+    lines += ["On the design's own run:", *tuning.simulation.describe(), "", *tuning.feasibility.describe()]
     if tuning.load:
         lines.append(f"Predicted load: {tuning.load}.")
     return "\n".join([*lines, f"Wrote {out}.", "PASSED" if tuning.passed else f"FAILED: {tuning.failure}"])

@@ -11,7 +11,7 @@ from fxhekm_cli.console import ForceOption, JsonOption, finish
 
 def init(
     path: Annotated[Path, typer.Argument(help="The file to write, or a folder for design.toml.")] = Path("design.toml"),
-    example: Annotated[str, typer.Option(help="The example to start from: duct or paper.")] = "duct",
+    example: Annotated[str, typer.Option(help="The example to start from: duct, headrest, fan or paper.")] = "duct",
     force: ForceOption = False,
     as_json: JsonOption = False,
 ) -> None:

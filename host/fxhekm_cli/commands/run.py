@@ -12,7 +12,15 @@ import typer
 import fxhekm
 import fxhekm_codegen
 import fxhekm_hil
-from fxhekm.support import EXAMPLES, FxhekmError, InputError, ToolchainError, check_unedited, write_generated
+from fxhekm.support import (
+    EXAMPLES,
+    FxhekmError,
+    InputError,
+    ToolchainError,
+    check_unedited,
+    check_writable,
+    write_generated,
+)
 from fxhekm_cli.commands import build, hil, simulate
 from fxhekm_cli.console import ForceOption, JsonOption, Notes, finish, note, progress
 
@@ -37,6 +45,7 @@ def run(
 
     if flash and port in EMULATED:
         raise InputError(f"--flash programs a board, and --port {port} uses none. Leave one of them out.")
+    check_writable(out / REPORT)
     if not force:
         check_unedited(out, (REPORT, "before.wav", "after.wav"))
     with Notes(shown=False) as notes:
@@ -50,9 +59,9 @@ def run(
                 note(f"The results so far are in {_write(found, notes, out, force)}.")
             raise
     path = _write(found, notes, out, force)
-    for remark in (*found.feasibility.obstacles, *found.feasibility.cautions):
-        note(f"warning: {remark}")
-    finish(found.summary() | {"report": path}, _describe(found, path), as_json)
+    summary = found.summary() | {"report": path}
+    simulate.warn(summary)
+    finish(summary, "\n".join([*_describe(found), f"Report: {path}", simulate.verdict(summary)]), as_json)
 
 
 def _simulate(setup: fxhekm.Setup) -> Findings:
@@ -104,9 +113,12 @@ def _write(found: Findings, notes: Notes, out: Path, force: bool) -> Path:
     return out / REPORT
 
 
-def _describe(found: Findings, path: Path) -> str:
-    # Each command's description starts with its own verdict.
-    lines = simulate.describe(found.simulation).splitlines()[1:]
+def _describe(found: Findings) -> list[str]:
+    lines = simulate.describe(found.simulation)
     lines += build.describe(found.firmware).splitlines() if found.firmware else []
-    lines += hil.describe(found.hil).splitlines()[1:-2] if found.hil else []
-    return "\n".join([*lines, f"Report: {path}", f"FAILED: {found.failure}" if found.failure else "PASSED"])
+    # Its own verdict and figures aside, which repeat the simulation's.
+    return lines + (
+        hil.describe(found.hil).splitlines()[1 : 2 + bool(found.hil.compared and not found.hil.mismatches)]
+        if found.hil
+        else []
+    )

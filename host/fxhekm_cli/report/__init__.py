@@ -25,6 +25,7 @@ def render(found: Findings) -> str:
         format=FORMAT,
         found=found,
         setup=setup,
+        remarks=[*found.feasibility.obstacles, *found.feasibility.cautions, *found.simulation.cautions],
         runs=[run for run in (found.simulation, found.other) if run],
         figures=figures(found),
         sounds=wav_pair(signals, slice(-round(LISTEN_SECONDS * signals.sample_rate), None)),

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fxhekm import Feasibility, Simulation
+from fxhekm_cli.commands.simulate import reviewed
 from fxhekm_codegen import Firmware
 from fxhekm_hil import HilResult
 
@@ -20,15 +21,18 @@ class Findings:
 
     @property
     def failure(self) -> str | None:
-        return self.error or self.simulation.failure or (self.hil.failure if self.hil else None)
+        return (
+            self.error
+            or reviewed(self.simulation, self.feasibility)["failure"]
+            or (self.hil.failure if self.hil else None)
+        )
 
     def summary(self) -> dict[str, Any]:
         """The figures, as `run --json` prints them."""
         hil = self.hil
-        return self.simulation.summary() | {
+        return reviewed(self.simulation, self.feasibility) | {
             "passed": self.failure is None,
             "failure": self.failure,
-            "wiener_db": self.feasibility.wiener_db,
             "backend": hil and hil.backend,
             "mismatches": hil and hil.mismatches,
             "firmware": self.firmware and self.firmware.summary(),
