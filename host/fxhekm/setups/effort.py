@@ -23,6 +23,7 @@ IDLE_PENALTIES = (8.0, 4.0, 2.0, 1.0, 0.5)  # times x′: holds an inverted path
 IDLE_PRICE_DB = 0.03
 DEEPEST = 1e-4  # no residual is likely to be below this
 DOUBTFUL = 0.25  # the cosine of the phase error from which a band gets a penalty
+ROOM_C, WARM_C = 20.0, 35.0  # a feedback loop must survive this
 SEVERAL_DB = -40.0  # loudspeakers that are close together would otherwise fight each other
 FEEDBACK_DB = -20.0  # keeps the loop's gain down wherever there is little noise
 

@@ -14,6 +14,7 @@ from fxhekm.dsp.metrics import reduction_db
 from fxhekm.dsp.spectra import noise_band
 from fxhekm.plant.air import warmed
 from fxhekm.plant.scenario import Noise, Scenario, Stage
+from fxhekm.setups.effort import ROOM_C, WARM_C
 from fxhekm.setups.workbench import Workbench
 from fxhekm.support.arrays import Floats
 
@@ -30,7 +31,6 @@ TRIP_DB = 3.0  # the price of tripping the supervisor
 DEEPEST_DB = 80.0
 SAFE_DB = 15.0  # some ordeals are about safety, so beyond this reduction they count for less
 FAILURE_DB = 3.0  # the further price of tripping, or of being louder, on a plant that the controller must survive
-ROOM_C, WARM_C = 20.0, 35.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from fxhekm.setups.step_size import equivalent_step, kernel_eta, rounded, step_v
 from fxhekm.setups.workbench import Workbench
 from fxhekm.tuning.search import Move, Point
 
-STEPS = tuple(0.8 / 1.7**k for k in range(10, -2, -1))  # as for FxNLMS
+STEPS = tuple(0.8 / 1.7**k for k in range(10, -5, -1))  # as for FxNLMS, whose limit is 2 for each microphone
 KEPT_ENERGY = (0.98, 0.99, 0.997, 0.999, 0.9999)  # of the secondary path
 
 # In the order of how much they usually matter. Some go together, because each changes the step that is best.
@@ -137,10 +137,11 @@ class Space:
             for key, rungs in ladders.items()
             if key in self._open and len(rungs) > 1
         }
+        steps = [rung for rung in STEPS if rung < 2 * whole.scenario.microphones]
         if self._open & {self._rule.step_key, "eta"}:
-            axes["step"] = Axis(STEPS, step)
+            axes["step"] = Axis(steps, step)
         if "boost" in self._open:
-            axes["first_step"] = Axis(STEPS, step * base.boost)
+            axes["first_step"] = Axis(steps, step * base.boost)
         if "zeta" in self._open and tracked:
             axes["gate"] = Axis((4, 6, 10, 20), 6)
         if "whitening" in self._open and given.whitening_taps != 0:
