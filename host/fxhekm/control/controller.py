@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fxhekm.control.rules import Rule
+from fxhekm.control.tracking_plan import TrackingPlan
 from fxhekm.dsp.channels import matrix
 from fxhekm.support.arrays import Floats
 
@@ -93,6 +94,7 @@ class Controller:
     structure: str = "feedforward"
     unheard_level: float = 0.0  # the mean |e| that the supervisor expects beyond what `primary` predicts
     tracking: bool = False
+    tracking_plan: TrackingPlan | None = None
     decimation: int = 1
     resampling: Floats = field(default_factory=lambda: np.zeros(0))  # at the converters' rate, with a gain of 1
 

@@ -25,6 +25,7 @@ from fxhekm.control.controller import (
 from fxhekm.core import nonlinearity
 from fxhekm.core.headroom import Energies, Optimum
 from fxhekm.core.scaling import FULL_SCALE, fixed_scaling, float_scaling
+from fxhekm.core.tracking_numbers import tracking_params
 from fxhekm.dsp.channels import plain
 from fxhekm.support.arrays import Samples
 from fxhekm.support.locations import FIRMWARE
@@ -166,7 +167,7 @@ def core_data(controller: Controller, arithmetic: str, optimum: Optimum, energie
             "structure": STRUCTURES.index(c.structure),
             "unheard_level": min(math.ceil(c.unheard_level / c.ranges.error * FULL_SCALE), 4 * FULL_SCALE),
             "decimation": c.decimation * (c.decimation > 1),
-            "tracking": int(c.tracking),
+            **tracking_params(c),
         }
     weights = c.weights / scaling.weight
     stored = {"table": table.entries, "weights": np.round(weights).astype(np.int32) if fixed else weights.astype("f4")}

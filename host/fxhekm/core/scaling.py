@@ -17,6 +17,7 @@ from fxhekm.support.errors import InputError
 
 FULL_SCALE = 32768
 FILTER_SUM = 65535  # the most that the absolute values of an int16 filter may add up to
+TRACKED_SUM = 60000  # leaves the tracker room to stretch it
 WEIGHT_HEADROOM = 16
 MAX_OUTPUT_SHIFT = 13
 OUTPUT_BIAS = 0.005  # of the usual output: the most that rounding should add to it
@@ -72,7 +73,8 @@ def float_scaling(c: Controller) -> Scaling:
 
 def fixed_scaling(c: Controller, optimum: Optimum, energies: Energies) -> Scaling:
     r = c.ranges
-    rounded = {name: _round_filter(name, taps) for name, taps in _relative_filters(c).items()}
+    most = TRACKED_SUM if c.tracking else FILTER_SUM
+    rounded = {name: _round_filter(name, taps, most) for name, taps in _relative_filters(c).items()}
     bits = {name: shift for name, (_, shift) in rounded.items()}
     room = max(r.reference / optimum.reference_peak, 1.0)  # inner signals get the room that the reference has
 
@@ -149,13 +151,13 @@ def _least_shift(c: Controller, optimum: Optimum, energies: Energies) -> int:
     return math.ceil(math.log2(max(c.taps * c.inputs / 2 / bias, stall)))
 
 
-def _round_filter(name: str, taps: Floats) -> tuple[Samples, int]:
+def _round_filter(name: str, taps: Floats, most: int = FILTER_SUM) -> tuple[Samples, int]:
     """The int16 taps with the most fraction bits for which no sum of products can overflow, and that number."""
     if not taps.any():
         return np.zeros(taps.shape, np.int16), 0
-    for shift in range(min(math.floor(math.log2(FILTER_SUM / np.abs(taps).sum(axis=0).max())), 30), -1, -1):
+    for shift in range(min(math.floor(math.log2(most / np.abs(taps).sum(axis=0).max())), 30), -1, -1):
         rounded = np.round(taps * 2.0**shift)
-        if np.abs(rounded).sum(axis=0).max() <= FILTER_SUM and peak(rounded) < FULL_SCALE:
+        if np.abs(rounded).sum(axis=0).max() <= most and peak(rounded) < FULL_SCALE:
             return rounded.astype(np.int16), shift
     raise InputError(
         f"The {name} path does not fit fixed point: its gain is far too large for the signals' ranges. "

@@ -12,6 +12,7 @@ from fxhekm.designs.schema import Converters
 from fxhekm.designs.values import StableNoise
 from fxhekm.dsp.channels import columns, matrix, padded
 from fxhekm.dsp.filters import energy_length, fir, peak
+from fxhekm.setups.tracking import tracking_plan
 from fxhekm.setups.workbench import Workbench
 from fxhekm.support.arrays import Floats
 from fxhekm.support.errors import InputError
@@ -40,7 +41,7 @@ def assemble(bench: Workbench, values: Settings) -> Controller:
         delta=values.delta if values.delta is not None else energies.typical * 10 ** (values.delta_db / 10),
         weights=weights,
         secondary=bench.secondary,
-        primary=bench.primary if values.supervisor else np.zeros(0),
+        primary=bench.primary(values) if values.supervisor else np.zeros(0),
         feedback=bench.feedback(values.feedback_estimate),
         whitening=bench.whitening(values),
         delay_compensation=values.delay_compensation,
@@ -59,6 +60,7 @@ def assemble(bench: Workbench, values: Settings) -> Controller:
         structure=values.structure,
         unheard_level=_loud_level(bench) if values.supervisor and bench.estimate_gain else 0.0,
         tracking=values.tracking,
+        tracking_plan=tracking_plan(bench, values) if values.tracking else None,
         decimation=values.decimation,
         resampling=np.array(values.resampling if values.decimation > 1 else (), dtype=float),
     )

@@ -53,7 +53,7 @@ def shape_of(bench: Workbench, values: Settings) -> Shape:
         sample_rate=bench.root.scenario.sample_rate,
         taps=values.taps,
         secondary_taps=values.secondary_taps or len(whole.secondary),
-        primary_taps=max(len(whole.primary), 1) if values.supervisor else 0,
+        primary_taps=max(len(whole.primary(values)), 1) if values.supervisor else 0,
         feedback_taps=len(whole.feedback(values.feedback_estimate)),
         whitening_taps=len(values.whitening),
         delay_compensation=values.delay_compensation,

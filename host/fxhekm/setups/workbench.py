@@ -78,11 +78,10 @@ class Workbench:
     def excerpt(self) -> Excerpt:
         return as_inputs(self.sound, self.secondary, self.estimate_gain)
 
-    @cached_property
-    def primary(self) -> Floats:
-        """The supervisor needs only the noise's level, so the path's faint tail can go."""
-        path = self.sound.primary
-        return path[: energy_length(path, 0.995)] if len(path) else path
+    def primary(self, values: Settings) -> Floats:
+        """The supervisor needs only the level, so the faint tail can go. A tracker subtracts the noise itself."""
+        path, kept = self.sound.primary, 0.9999 if values.tracking else 0.995
+        return path[: self.keep(("primary", kept), lambda: energy_length(path, kept))] if len(path) else path
 
     def feedback(self, estimate: Any) -> Floats:
         if estimate in ("exact", "none") or not self.scenario.references:

@@ -3,7 +3,7 @@
 import math
 import sys
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import cffi
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fxhekm.control.tracking_plan import TrackingStatus
 from fxhekm.core.numbers import ARRAYS, PARAMS, CoreData, array_shapes
 from fxhekm.designs.schema import Converters
 from fxhekm.dsp.channels import matrix, plain, summed
@@ -33,7 +34,7 @@ _TYPES = f"""
     typedef struct {{
         void *x, *d, *drive;
         int64_t drive_stride;
-        void *y, *e, *core_x, *core_y, *core_e, *muted;
+        void *y, *e, *core_x, *core_y, *core_e, *muted, *tracking;
     }} signals;
 """
 _FUNCTIONS = """
@@ -43,6 +44,8 @@ _FUNCTIONS = """
     void PREFIX_output_frame(void *, const void *, void *);
     void PREFIX_adapt_frame(void *, const void *);
     _Bool PREFIX_muted(const void *);
+    const int32_t *PREFIX_tracking(const void *);
+    const config *PREFIX_config_in_use(const void *);
     size_t PREFIX_state_bytes(void);
     int32_t PREFIX_memory_words(const void *);
     void PREFIX_replay(void *, const void *, const void *, void *, int64_t, const int32_t *);
@@ -83,6 +86,7 @@ class Trace:
     core_y: Samples
     core_e: Samples
     muted: NDArray[np.bool_]
+    tracking: NDArray[np.uint8]  # the tracker's phase
 
 
 class Core:
@@ -138,9 +142,9 @@ class Core:
         drive[:, :lead] = 0
         y, e = (plain(np.empty((count, channels))) for channels in (k, m))
         stored: list[Samples] = [plain(np.empty((count, n), self._data.sample_type)) for n in (j, k, m)]
-        trace = Trace(y, e, stored[0], stored[1], stored[2], np.empty(count, np.bool_))
+        trace = Trace(y, e, stored[0], stored[1], stored[2], np.empty(count, np.bool_), np.zeros(count, np.uint8))
         inputs = [self._buffer(signal, count, n, np.float64) for signal, n in ((noise.x, j), (noise.d, m))]
-        outputs = [ffi.from_buffer(array) for array in (y, e, *stored, trace.muted)]
+        outputs = [ffi.from_buffer(array) for array in (y, e, *stored, trace.muted, trace.tracking)]
         signals = ffi.new("signals *", [*inputs, ffi.from_buffer(drive.ravel()[lead:]), lead + count, *outputs])
         for stage, span in scenario.spans:
             secondary = stage.secondary[np.argmax(summed(stage.secondary != 0) > 0) :]
@@ -189,6 +193,21 @@ class Core:
     def muted(self) -> bool:
         """Whether the supervisor is holding the output at zero."""
         return bool(self._call("muted", self._state))
+
+    @property
+    def tracking(self) -> TrackingStatus:
+        """What the tracker is doing."""
+        return TrackingStatus.of(*self._call("tracking", self._state)[0:5])
+
+    @property
+    def in_use(self) -> CoreData:
+        """The numbers that it runs on now, with the paths that a tracker has learnt."""
+        config = self._call("config_in_use", self._state)
+        arrays = {
+            name: np.frombuffer(self._ffi.buffer(config.arrays[k], given.nbytes), given.dtype).copy()
+            for k, (name, given) in enumerate(self._data.arrays.items())
+        }
+        return replace(self._data, params=dict(zip(PARAMS, config.params, strict=True)), arrays=arrays)
 
     def _buffer(self, samples: ArrayLike, count: int, channels: int, kind: type | None = None) -> Any:
         array: Samples = np.ascontiguousarray(samples if channels else (), kind or self._data.sample_type)

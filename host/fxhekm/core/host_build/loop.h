@@ -77,7 +77,7 @@ typedef struct {
     int64_t drive_stride;
     double *y, *e;
     sample_t *core_x, *core_y, *core_e;
-    uint8_t *muted;
+    uint8_t *muted, *tracking;
 } signals;
 
 /* What one microphone hears of every loudspeaker. */
@@ -104,6 +104,9 @@ FXHEKM_INLINE void run(state_t *state, const plant rig, const signals at, int64_
             at.core_x[n * J + j] = x[j] = store(convert(clips, heard * per_x, rig.adc_steps));
         }
         at.muted[n] = plain ? state->supervisor.mute != 0 : NAME(muted)(state);
+        if (!plain) {
+            at.tracking[n] = (uint8_t)NAME(tracking)(state)->phase;
+        }
         if (plain) {
             y[0] = plain_output(state, x[0]);
         } else {
