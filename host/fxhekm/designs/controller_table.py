@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Discriminator, Field, Tag
 
 from fxhekm.control.settings import Settings
-from fxhekm.designs.values import Arithmetic, Decibels, NonNegative, Number, Positive, SourceValue, Table
+from fxhekm.designs.values import Arithmetic, Decibels, NonNegative, Number, PathValue, Positive, Table
 from fxhekm.support.limits import MAX_TAPS
 
 MAX_DECIMATION = 64  # FXHEKM_MAX_DECIMATION
@@ -35,10 +35,10 @@ class ControllerTable(Table):
     structure: Literal["feedforward", "feedback", "hybrid"] = "feedforward"
     preset: Literal["paper"] | None = None
     taps: int | None = Field(default=None, ge=1, le=MAX_TAPS)
-    secondary_estimate: SourceValue = "exact"
+    secondary_estimate: PathValue = "exact"
     secondary_taps: int | None = Field(default=None, ge=1, le=MAX_TAPS)
-    feedback_estimate: SourceValue | None = None
-    initial_weights: SourceValue = "zero"
+    feedback_estimate: PathValue | None = None
+    initial_weights: PathValue = "zero"
     normalise: bool | None = None
     delta: NonNegative | None = None
     delta_db: Decibels | None = None
