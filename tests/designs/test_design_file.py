@@ -71,8 +71,11 @@ KEYS = [
     *_keys(schema.Converters, "plant.converters."),
     *(f"controller.{name}" for name in ("rho", "eta", "alpha", "p", "zeta")),
     *("noise.peak", "noise.sensor_std", "plant.loudspeaker_limit", "plant.feedback", "sample_rate"),
+    *("noise.error", "noise.reference", "noise.reference_std", "noise.reference_disturbance", "plant.temperature_c"),
+    *("plant.primary", "plant.secondary", "plant.variants", "require.stability_margin"),
 ]
 ODD_VALUES = [0, 1, 2, 7, -1, 1e-12, 1e-3, 0.5, 60.0, 1e9, True, False, "", "none", [], [0.0], [1.0, -1.0], {}]
+ODD_VALUES += [[[]], [{}], [[1.0], [0.0]], [[[1.0], [2.0]]], [[[[1.0]]]], [1.0, "a"], "feedback", "hybrid"]
 
 
 @given(st.dictionaries(st.sampled_from(KEYS), st.sampled_from(ODD_VALUES), min_size=1, max_size=2))
@@ -83,6 +86,7 @@ def test_any_value_either_runs_or_is_refused(changes):
         assert str(error).endswith((".", "?"))
     else:
         assert np.isfinite(result.signals.y).all() or result.diverged
+        assert np.isfinite(fxhekm.assess(result.setup).bound_db)
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)

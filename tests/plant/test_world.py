@@ -148,3 +148,19 @@ def test_a_gain_ramps_in_small_even_steps_and_the_next_change_builds_on_it():
     starts, gains = np.transpose([(stage.start / RATE, stage.secondary[5] / SECONDARY[5]) for stage in stages])
     np.testing.assert_allclose(gains[1:-1], starts[1:-1], atol=0.01)
     assert (gains[-2], gains[-1], starts[-1]) == (3, -3, 3)
+
+
+def test_a_room_has_the_direct_sound_and_the_echoes_that_its_walls_give():
+    """Sound takes 100 samples a metre, and the only near wall is the floor."""
+    places = {"source_m": [[20, 20, 0.6]], "loudspeaker_m": [[21, 20, 1]], "error_m": [[20.5, 20, 0.6], [20, 20, 1.1]]}
+    room = {"size_m": [40, 40, 40], "reflection": 0.5, **places}
+    primary = load_scenario(small_duct(sample_rate=34300, plant={"room": room}, noise__seconds=0.1)).stages[0].primary
+    expected = np.zeros_like(primary)
+    expected[50], expected[130, 0], expected[170, 1] = 1 / 0.5, 0.5 / 1.3, 0.5 / 1.7
+    np.testing.assert_allclose(primary[:400], expected[:400], atol=1e-9)
+
+
+def test_a_place_outside_the_room_is_refused():
+    room = {"size_m": [3, 3, 3], "source_m": [[1, 1, 1]], "loudspeaker_m": [[2, 2, 2]], "error_m": [[2, 2, 3.5]]}
+    with pytest.raises(fxhekm.InputError, match=r"plant.room.error_m\[0\] is not inside"):
+        small_duct(plant={"room": room})

@@ -31,6 +31,13 @@ def test_recordings_are_bounded_by_their_coherence():
     assert fxhekm.simulate(setup).reduction_db == pytest.approx(found.bound_db, abs=1)
 
 
+def test_short_recordings_made_the_wrong_way_round_are_coherent_but_not_causal():
+    x = rumble(2)
+    found = fxhekm.assess(small_duct(plant__primary=None, noise={"reference": lfilter(delay(20), 1, x), "error": x}))
+    assert (found.limit, found.causality_margin_ms) == ("causality", pytest.approx(-6.1, abs=0.3))
+    assert found.coherence_db > 30 and "Coherence" not in remarks(found)
+
+
 def test_noise_on_the_reference_is_named_with_what_its_removal_gives():
     found = fxhekm.assess(small_duct(noise__reference=WHITE, noise__reference_std=0.1 * np.sqrt(2 / 9)))
     assert (found.limit, found.bound_db) == ("coherence", pytest.approx(10, abs=0.5))

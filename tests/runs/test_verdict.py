@@ -67,7 +67,7 @@ def test_the_verdict(db, conduct, required, words):
 @pytest.mark.parametrize("share", [0, 0.5, 0.99])
 def test_coherence_is_the_share_that_the_references_explain(share):
     a, b, other = np.random.default_rng(0).normal(size=(3, len(TIME)))
-    d = np.sqrt(share / 2) * (np.roll(a, 2) - b) + np.sqrt(1 - share) * other
+    d = np.sqrt(share / 2) * (np.roll(a - b, 60)) + np.sqrt(1 - share) * other
     _, found, power = coherence(np.column_stack([a, a + b]), d, RATE)
     assert 1 - found.mean() == pytest.approx(1 - share, rel=0.05)
     assert power.sum() == pytest.approx(1, rel=0.03)

@@ -40,11 +40,12 @@ def power_spectrum(signal: Floats, size: int, window: str = "cosine") -> Floats:
 def coherence(x: Floats, d: Floats, sample_rate: float) -> tuple[Floats, Floats, Floats]:
     """Frequencies, the share of the power of `d` at each that all of `x` together explain, and that power.
 
-    What as many unrelated signals would explain by chance is taken out.
+    What as many unrelated signals would explain by chance is taken out, and so is the delay between the two, which
+    would put the same sound into different frames.
     """
     inputs = columns(x).shape[1]
     size = 1 << max(int(min(sample_rate / 2, len(x) / MIN_FRAMES / inputs)).bit_length() - 1, 1)
-    both = np.column_stack([x, d])
+    both = np.column_stack([x, np.roll(d, -_lag(x, d, size), axis=0)])
     cross, count = np.zeros((size // 2 + 1, both.shape[1], both.shape[1]), complex), 0
     for spectra in _frames(both - both.mean(axis=0), size, "hann"):
         cross += spectra.transpose(2, 1, 0) @ spectra.transpose(2, 0, 1).conj()
@@ -64,6 +65,15 @@ def flatness(signal: Floats) -> float:
     """The share of the power that the signal's own past cannot predict: 1 for white noise, and near 0 for tones."""
     power = power_spectrum(signal, max(min(len(signal) // MIN_FRAMES, 1024), 2), "hann") + 1e-300
     return float(np.exp(np.log(power).mean()) / power.mean())
+
+
+def _lag(x: Floats, d: Floats, most: int) -> int:
+    """How much later `d` is, by each first channel. The spectrum is half flattened, or tones would mislead."""
+    size = 1 << min(len(x), CHUNK_SAMPLES).bit_length()
+    early, late = (fft.rfft(columns(signal)[:, 0], size) for signal in (x, d))
+    cross = late * early.conj()
+    alike = np.roll(fft.irfft(cross / np.sqrt(np.abs(cross) + 1e-300)), most)[: 2 * most]
+    return int(np.argmax(np.abs(alike))) - most
 
 
 def _frames(signal: Floats, size: int, window: str) -> Iterator[NDArray[np.complex128]]:

@@ -20,6 +20,7 @@ EXCERPT_SAMPLES = 2**19  # round it, shared among the microphones
 TAPER = 0.1  # the normal equations assume silence on either side, which would cost a deep bound some dB
 # Penalties on effort. Without its large one, a feedback controller's bound needs gains that no real loop survives.
 EFFORT, SHARED_EFFORT, FEEDBACK_EFFORT = 1e-7, 1e-5, 1e-2
+EXPLAINING_SECONDS, EXPLAINING_WEIGHTS = 0.15, 2048
 KNOCK_MEDIANS = 9.0  # six standard deviations of Gaussian noise
 
 
@@ -79,6 +80,18 @@ class Problem:
         path = path_seen(self.secondary, self.decimation, self.resampling)
         slow = fir(wiener_controller(x, d, path, taps, effort), plain(inputs))
         return slow if self.decimation == 1 else interpolated(slow, self.resampling, self.decimation)[: len(self.noise)]
+
+    def explained_db(self) -> float:
+        """What a long filter of the references explains at each microphone, if it may also look ahead."""
+        x, heard = columns(self.x), self.noise + self.v
+        most = min(EXPLAINING_SECONDS * self.sample_rate, EXPLAINING_WEIGHTS / x.shape[1], len(x) / 20 / x.shape[1])
+        taps, taper = max(int(most), 1), tukey(len(x), TAPER)[:, None]
+        wanted = columns(_late(heard, taps // 5))
+        fitted = (wiener_controller(plain(x * taper), d, np.ones(1), taps, EFFORT) for d in (wanted * taper).T)
+        left = wanted - np.column_stack([fir(weights, self.x) for weights in fitted])
+        settled = slice(round(TAPER / 2 * len(x)), None)
+        by_chance = min(taps * x.shape[1] / len(x), 0.5)
+        return ratio_db(wanted[settled], left[settled]) + 10 * math.log10(1 - by_chance)
 
     def bound_of(self, output: Floats) -> Bound:
         """An excerpt begins in the middle of the noise, so its start, where the filters fill, does not count."""

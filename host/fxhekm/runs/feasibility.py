@@ -68,7 +68,9 @@ class Feasibility:
                 f"Causality margin: {self.causality_margin_ms:.2f} ms, or {self.causality_margin_m:.2f} m of sound."
             )
         elif self.coherence:
-            lines.append("Causality margin: it cannot be told from a tone, or from a noise as narrow as this.")
+            lines.append(
+                "Causality margin: it cannot be told from a tone, or any band as narrow as the reference explains."
+            )
         else:
             lines.append(f"Loop delay: {self.loop_delay_ms:.2f} ms, over which the noise has to be predicted.")
         if self.phase_margin_deg <= 0:
@@ -129,12 +131,12 @@ def assess(design: DesignLike) -> Feasibility:
 
 
 def _coherent_db(setup: Setup, problem: Problem, spectra: tuple[Floats, Floats, Floats]) -> float:
-    """Spectra cannot show a coherence of much more than 20 dB, so where it is known by construction, that is used."""
+    """Short frames understate it, and so does a short filter, so the better of the two counts."""
     scenario = setup.scenario
     if scenario.error is None and not scenario.cancellable_disturbance and np.array_equal(problem.x, problem.source):
-        return ratio_db(problem.noise + problem.v, problem.v) if problem.v.any() else math.inf
+        return ratio_db(problem.noise + problem.v, problem.v) if problem.v.any() else math.inf  # by construction
     _, explained, power = spectra
-    return -10 * math.log10(max(1 - float(explained @ power / power.sum()), 1e-12))
+    return max(-10 * math.log10(max(1 - float(explained @ power / power.sum()), 1e-12)), problem.explained_db())
 
 
 def _was_identified(setup: Setup) -> bool:
@@ -148,7 +150,7 @@ def _out_of_reach(problem: Problem, taps: int, bound: Bound, wanted: float) -> I
         yield "The reference is silent, so there is nothing to cancel. Check noise.reference."
     elif not problem.noise.any():
         yield "The error microphone is silent, so there is nothing to cancel. Check the noise and its path."
-    elif bound.heard_db < wanted:
+    elif wanted and bound.heard_db < wanted:
         yield f"{wanted:g} dB is required, and the best fixed filter reaches {bound.heard_db:.1f} dB."
     elif bound.heard_db < LEAST_DB or (bound.noise_db < AUDIBLE_DB and not wanted and problem.x.size):
         yield f"No fixed filter of {taps} taps lowers this noise by more than {max(bound.heard_db, 0):.1f} dB."

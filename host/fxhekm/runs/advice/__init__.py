@@ -23,7 +23,8 @@ def limits_of(setup: Setup, problem: Problem, bound_db: float, coherent_db: floa
     if not problem.x.size:
         coherent_db = ratio_db(problem.noise + problem.v, problem.v)
     if coherent_db < reach + AUDIBLE_DB:
-        found += [sound.incoherent(case, max(coherent_db, reach))] if coherent_db < good_db or not found else []
+        coherent_db = max(coherent_db, reach)
+        found += [sound.incoherent(case, coherent_db)] if coherent_db < good_db or not found else []
     elif not problem.x.size:
         found += delay.unpredictable(case)
     elif not found or reach < AUDIBLE_DB:
