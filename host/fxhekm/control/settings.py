@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 OFF_DB = -200.0
+MOST_EFFORT_DB = 40.0
 
 Filters = tuple[float, ...] | tuple[tuple[float, ...], ...]  # with several, a row for each tap
 

@@ -97,7 +97,7 @@ def fixed_scaling(c: Controller, optimum: Optimum, energies: Energies) -> Scalin
     # Delay compensation shifts weights . x′ right by `both` - filtered_shift, which must lie from 0 to 30.
     both = output_shift + bits["secondary"]
     allowed = (max(both - 30, 0), min(both, 30)) if c.delay_compensation else (0, 30)
-    filtered_shift, filtered = fit(sum_unit, optimum.filtered_peak, *allowed)
+    filtered_shift, filtered = fit(sum_unit, optimum.filtered_peak + peak(c.effort), *allowed)
     whitened_shift = direction_shift = 0
     whitened = direction = filtered
     if len(c.whitening):

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Discriminator, Field, Tag
 
-from fxhekm.control.settings import Settings
+from fxhekm.control.settings import MOST_EFFORT_DB, Settings
 from fxhekm.designs.values import Arithmetic, Decibels, NonNegative, Number, PathValue, Positive, Table
 from fxhekm.support.limits import MAX_TAPS
 
@@ -54,7 +54,7 @@ class ControllerTable(Table):
     dc_block_hz: NonNegative | None = None
     output_limit: Positive | None = None
     limiter: Literal["power", "clip"] | None = None
-    effort_db: Decibels | None = Field(default=None, le=20)
+    effort_db: Decibels | None = Field(default=None, le=MOST_EFFORT_DB)
     effort_shape: list[Number] | None = Field(default=None, max_length=MAX_TAPS)
     tracking: bool | None = None
     decimation: int | None = Field(default=None, ge=1, le=MAX_DECIMATION)

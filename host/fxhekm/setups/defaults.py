@@ -16,8 +16,7 @@ from fxhekm.designs.values import StableNoise
 from fxhekm.dsp.channels import columns, plain
 from fxhekm.dsp.filters import peak, rms
 from fxhekm.dsp.wiener import whitening_filter
-from fxhekm.plant.air import warmed
-from fxhekm.setups.effort import ROOM_C, WARM_C, needed_effort
+from fxhekm.setups.effort import needed_effort
 from fxhekm.setups.estimates import lost_energy, whole_estimate
 from fxhekm.setups.lengths import LOAD_BUDGET, choose_lengths, with_decimation
 from fxhekm.setups.step_size import equivalent_step, kernel_eta, rounded, safe_step, step_values
@@ -193,8 +192,6 @@ def effort_choices(bench: Workbench, values: Settings) -> dict[str, Choice]:
     others = [stage.secondary for stage in (scenario.stages[0], *scenario.variants.values()) if scenario.variants]
     if len(bench.secondary) < len(whole_estimate(scenario)):
         others.append(whole_estimate(scenario))
-    if bench.estimate_gain:  # a loop whose estimate is wrong is not just slow: it howls
-        others.append(warmed(bench.secondary, ROOM_C, WARM_C))
     best, feedback = bench.optimum(values.taps).weights, bool(bench.estimate_gain)
     level, shape = bench.keep(("needed", values.taps), lambda: needed_effort(bench.excerpt, best, others, feedback))
     if level <= OFF_DB:
@@ -243,6 +240,7 @@ def _limit_binds(bench: Workbench, values: Settings) -> bool:
 def fit_whitening(bench: Workbench, values: Settings, taps: int, depth_db: float) -> Any:
     """As a design file has it: with several inputs, a row for each tap."""
     bench = bench.under(values)
+    depth_db += 10 * math.log10(1 + 10 ** (values.effort_db / 10))  # below x′ itself, whatever is added to it
 
     def fit() -> Floats:
         inputs = columns(bench.regressor(values)).T

@@ -8,11 +8,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, ndimage, signal
 
-from fxhekm.control.settings import OFF_DB, Settings
-from fxhekm.dsp.channels import columns, matrix, padded, plain
+from fxhekm.control.settings import MOST_EFFORT_DB, OFF_DB, Settings
+from fxhekm.dsp.channels import columns, matrix, padded, plain, summed
 from fxhekm.dsp.filters import correlate, fir
+from fxhekm.plant.air import warmed
 from fxhekm.setups.signal_levels import Excerpt
 from fxhekm.support.arrays import Floats
 
@@ -25,7 +27,9 @@ DEEPEST = 1e-4  # no residual is likely to be below this
 DOUBTFUL = 0.25  # the cosine of the phase error from which a band gets a penalty
 ROOM_C, WARM_C = 20.0, 35.0  # a feedback loop must survive this
 SEVERAL_DB = -40.0  # loudspeakers that are close together would otherwise fight each other
-FEEDBACK_DB = -20.0  # keeps the loop's gain down wherever there is little noise
+FEEDBACK_DB = -28.0  # where the loudspeaker is weak, and the path's error says nothing
+LOOP_PENALTY, MINOR_LOOP_PENALTY = 0.1, 4.0  # in the noise's main bands, and far from them
+MINOR_SHARE = 0.1  # of the noise: the bands with the rest are what the controller is for, and are not given up
 
 
 def effort_noise(excerpt: Excerpt, values: Settings) -> Floats:
@@ -51,6 +55,8 @@ def with_effort(excerpt: Excerpt, noise: Floats) -> Floats:
 def needed_effort(excerpt: Excerpt, weights: Floats, others: Sequence[Floats], feedback: bool) -> tuple[float, Floats]:
     """`effort_db` and `effort_shape`. `weights` are the best, and `others` further measurements of the path."""
     penalty = _disagreement(excerpt, others)
+    if feedback:
+        penalty += _loop_doubt(excerpt, others)
     if feedback or weights.ndim > 1 or excerpt.estimate.ndim > 1:
         penalty += 10 ** ((FEEDBACK_DB if feedback else SEVERAL_DB) / 10) * _branch_power(excerpt)
     elif len(excerpt.x) >= 8 * BANDS:
@@ -59,7 +65,7 @@ def needed_effort(excerpt: Excerpt, weights: Floats, others: Sequence[Floats], f
         return OFF_DB, np.zeros(0)
     level = 10 * math.log10(np.trapezoid(penalty, dx=1 / (BANDS - 1)) / _branch_power(excerpt))
     shape = np.round(_floored_db(penalty / penalty.max())) + 0.0
-    return min(round(level, 1), 20.0), shape if shape.any() else np.zeros(0)
+    return min(round(level, 1), MOST_EFFORT_DB), shape if shape.any() else np.zeros(0)
 
 
 def _links(excerpt: Excerpt) -> int:
@@ -90,7 +96,31 @@ def _disagreement(excerpt: Excerpt, others: Sequence[Floats]) -> Floats:
         doubt = DOUBTFUL * np.linalg.svd(loop, compute_uv=False)[:, -1] - least
         worst = ndimage.maximum_filter1d(np.maximum(doubt, 0), 2 * stride + 1)[::stride]
         penalty = np.maximum(penalty, 2 * worst * _spectrum(excerpt.x) / matrix(path).shape[1])
-    return penalty
+    return penalty * ~_main_bands(excerpt)
+
+
+def _main_bands(excerpt: Excerpt) -> NDArray[np.bool_]:
+    noise, main = _spectrum(excerpt.noise), np.zeros(BANDS, bool)
+    order = np.argsort(noise)
+    main[order] = np.cumsum(noise[order]) > MINOR_SHARE * noise.sum()
+    return main
+
+
+def _loop_doubt(excerpt: Excerpt, others: Sequence[Floats]) -> Floats:
+    """A feedback loop howls where |W (S − Ŝ)| > 1, and the weights' own jitter is enough for that where S is strong.
+
+    The jitter in a band goes as the whole noise's power over the penalty there. So this goes as that power times the
+    square of the error that the loop has to survive.
+    """
+    estimate = excerpt.estimate
+    paths = [math.sqrt(2) * estimate, warmed(estimate, ROOM_C, WARM_C), *others]
+    stride = 2 * math.ceil(max(map(len, paths)) / (BANDS - 1))
+    believed, *true = (np.fft.rfft(path, 2 * (BANDS - 1) * stride, axis=0) for path in (estimate, *paths))
+    errors = np.max([summed(np.abs(path - believed) ** 2) for path in true], axis=0) / _links(excerpt)
+    power = np.mean(columns(excerpt.x)[:, -1] ** 2)
+    far = np.clip((ndimage.distance_transform_edt(~_main_bands(excerpt)) - 1) / 8, 0, 1)
+    worst = ndimage.maximum_filter1d(errors, stride + 1)[::stride]
+    return np.asarray(LOOP_PENALTY * (MINOR_LOOP_PENALTY / LOOP_PENALTY) ** far * power * worst)
 
 
 def _idle_bands(excerpt: Excerpt, weights: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fxhekm.control.controller import TRACKED_MEDIAN
 from fxhekm.control.rules import RULES
-from fxhekm.control.settings import KEYS, OFF_DB, Settings
+from fxhekm.control.settings import KEYS, MOST_EFFORT_DB, OFF_DB, Settings
 from fxhekm.dsp.filters import energy_length
 from fxhekm.setups import defaults
 from fxhekm.setups.defaults import Choice
@@ -89,7 +89,7 @@ class Space:
         values = self._base.with_keys({key: at[key] for key in at.keys() & KEYS})
         values = values.with_keys({key: choice.value for key, choice in self.consequences(values).items()})
         if "extra_effort_db" in at and values.effort_db > OFF_DB:
-            values = replace(values, effort_db=round(min(values.effort_db + at["extra_effort_db"], 20), 1))
+            values = replace(values, effort_db=round(min(values.effort_db + at["extra_effort_db"], MOST_EFFORT_DB), 1))
         if "whitening_depth_db" in at:
             taps = self._given.whitening_taps or min(at["whitening_taps"], values.taps // 2)
             whitening = defaults.fit_whitening(bench, values, taps, at["whitening_depth_db"]) if taps > 1 else []
