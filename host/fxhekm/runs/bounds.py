@@ -6,20 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal.windows import tukey
 
-from fxhekm.control.controller import Controller
 from fxhekm.dsp.channels import columns, padded, plain, summed
 from fxhekm.dsp.filters import fir, rms
 from fxhekm.dsp.resampling import decimated, interpolated, slow_path
 from fxhekm.dsp.wiener import own_past, wiener_controller
 from fxhekm.plant.scenario import Scenario
 from fxhekm.plant.stages import Stage
+from fxhekm.setups.preparation import Setup
 from fxhekm.support.arrays import Floats
 
 SEARCHED_SAMPLES = 2**22  # for the loudest moment
 EXCERPT_SAMPLES = 2**19  # round it, shared among the microphones
 TAPER = 0.1  # the normal equations assume silence on either side, which would cost a deep bound some dB
-# Penalties on effort. Without its large one, a feedback controller's bound needs gains that no real loop survives.
-EFFORT, SHARED_EFFORT, FEEDBACK_EFFORT = 1e-7, 1e-5, 1e-2
+EFFORT, SHARED_EFFORT = 1e-7, 1e-5  # the penalties for one filter, and for several
+# A feedback controller's bound has the controller's own penalty, within these: with none it needs absurd gains.
+FEEDBACK_EFFORTS = (1e-4, 1e-2)
 EXPLAINING_SECONDS, EXPLAINING_WEIGHTS = 0.15, 2048
 KNOCK_MEDIANS = 9.0  # six standard deviations of Gaussian noise
 
@@ -43,9 +44,11 @@ class Problem:
     structure: str
     decimation: int
     resampling: Floats
+    feedback_effort: float = FEEDBACK_EFFORTS[1]
 
     @classmethod
-    def of(cls, scenario: Scenario, controller: Controller, stage: Stage | None = None) -> "Problem":
+    def of(cls, setup: Setup, stage: Stage | None = None) -> "Problem":
+        scenario, controller = setup.scenario, setup.controller
         steady = scenario.steady(stage) if scenario.samples <= SEARCHED_SAMPLES else _begun(scenario).steady(stage)
         trial, length = steady.first, EXCERPT_SAMPLES // min(scenario.microphones, 4)
         noise = trial.d - trial.v
@@ -53,7 +56,12 @@ class Problem:
         signals = (signal[start : start + length] for signal in (trial.x, noise, trial.v, trial.source))
         x, noise, v, source = signals
         shape = controller.structure, controller.decimation, controller.resampling
-        return cls(scenario.sample_rate, x, noise, v, source, steady.stages[0].secondary, *shape)
+        problem = cls(scenario.sample_rate, x, noise, v, source, steady.stages[0].secondary, *shape)
+        if controller.structure == "feedforward":
+            return problem
+        return replace(
+            problem, feedback_effort=float(np.clip(10 ** (setup.settings.effort_db / 10), *FEEDBACK_EFFORTS))
+        )
 
     def earlier(self, samples: int) -> "Problem":
         """With the references hearing the noise this much sooner."""
@@ -73,7 +81,7 @@ class Problem:
             most = KNOCK_MEDIANS * np.median(np.abs(self.v))
             wanted = self._slowed(self.noise + np.clip(self.v, -most, most))
             inputs = np.column_stack([inputs, own_past(wanted)])
-            effort = effort or FEEDBACK_EFFORT
+            effort = effort or self.feedback_effort
         effort = effort or (EFFORT if inputs.shape[1] == self.secondary.ndim == 1 else SHARED_EFFORT)
         taper = tukey(len(inputs), TAPER)[:, None]
         x, d = plain(inputs * taper), plain(columns(wanted) * taper)

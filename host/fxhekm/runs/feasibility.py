@@ -89,7 +89,7 @@ def assess(design: DesignLike) -> Feasibility:
     """The limits of a design, for its plant as it is at the start. Its variants and changes are checked too."""
     setup = prepare(design)
     scenario, controller, rate = setup.scenario, setup.controller, setup.scenario.sample_rate
-    problem = Problem.of(scenario, controller)
+    problem = Problem.of(setup)
     bound = problem.bound(controller.taps)
     spectra = coherence(problem.x, problem.noise + problem.v, rate) if problem.x.any() else None
     coherent = max(_coherent_db(setup, problem, spectra), bound.heard_db) if spectra else math.nan
@@ -120,8 +120,7 @@ def assess(design: DesignLike) -> Feasibility:
         phase_margin_hz=worst.worst_hz,
         delay_tolerance_ms=min(phase.delay_ms for phase in phases.values()),
         variant_bounds_db={
-            name: Problem.of(scenario, controller, stage).bound(controller.taps).heard_db
-            for name, stage in scenario.variants.items()
+            name: Problem.of(setup, stage).bound(controller.taps).heard_db for name, stage in scenario.variants.items()
         },
         limit=limits[0].name if limits else None,
         obstacles=tuple(obstacles),

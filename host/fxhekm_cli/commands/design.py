@@ -41,7 +41,7 @@ def _describe(tuning: fxhekm.Tuning, out: Path) -> str:
     lines = [*(lines or ["The design leaves nothing open. Delete the values that should be tuned."]), ""]
     if tuning.ordeals_db:
         lines.append("In the search, leaving out what only the error microphone hears, the noise fell:")
-    lines += [f"  with {name}, by {db:.1f} dB" for name, db in tuning.ordeals_db.items()]
+    lines += [f"  with {name}, by {db:z.1f} dB" for name, db in tuning.ordeals_db.items()]
     lines += ["On the design's own run:", *tuning.simulation.describe(), "", *tuning.feasibility.describe()]
     if tuning.load:
         lines.append(f"Predicted load: {tuning.load}.")

@@ -60,7 +60,7 @@ class Inquiry:
         brief = {"noise.samples": None, "noise.seconds": seconds, "plant.changes": None}
         if (setup := redesigned(self.setup.design, {**brief, **changes})) is None:
             return -math.inf, 0
-        return Problem.of(setup.scenario, setup.controller).bound(setup.controller.taps).heard_db, setup.controller.taps
+        return Problem.of(setup).bound(setup.controller.taps).heard_db, setup.controller.taps
 
     def least(self, amounts: list[int], bound_db: Callable[[int], float], present_db: float) -> tuple[int, float]:
         """The smallest change that is nearly as good as the last, which must gain at least `AUDIBLE_DB`."""
