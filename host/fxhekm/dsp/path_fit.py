@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import windows
 
 from fxhekm.dsp.filters import fir, rms
 from fxhekm.dsp.wiener import wiener_controller
 from fxhekm.support.arrays import Floats
 
 HELD_OUT = 0.25
+UNEXCITED = 1e-4  # of the mean level, in power
 _DIRECT = np.ones(1)  # with this for its secondary path, the best controller is the best filter
 
 
@@ -32,6 +34,26 @@ def fit_path(probe: Floats, response: Floats, taps: int, regularisation: float =
         leftover = target - fir(path, source)
         leftover[:taps] = 0
         path = path + wiener_controller(source, leftover, _DIRECT, taps, regularisation)
+    return _scored(path, probe, response, split)
+
+
+def fit_to_noise(noise: Floats, response: Floats, taps: int) -> PathFit:
+    """The same, where the source is no probe and may leave bands empty. In those the path falls away.
+
+    The data's abrupt ends would seem to excite every band, and say that the path is instantaneous. So they are faded.
+    """
+    split = round(len(noise) * (1 - HELD_OUT))
+    fade = windows.tukey(split, 0.6)
+    source, path, leftover = (noise[:split].T * fade).T, 0.0, response[:split] * fade
+    for _ in range(4):
+        change = wiener_controller(source, leftover, _DIRECT, taps, UNEXCITED)
+        explained = fir(change, noise[:split]) * fade
+        share = explained @ leftover / (explained @ explained + 1e-300)
+        path, leftover = path + share * change, leftover - share * explained
+    return _scored(np.asarray(path), noise, response, split)
+
+
+def _scored(path: Floats, probe: Floats, response: Floats, split: int) -> PathFit:
     unseen = response[split:]
     missed = rms(unseen - fir(path, probe)[split:])
     return PathFit(path, float(20 * np.log10(max(rms(unseen), 1e-150) / max(missed, 1e-150))))
