@@ -8,7 +8,7 @@ from fxhekm.dsp import metrics
 from fxhekm.dsp.channels import columns, matrix, padded, plain, summed
 from fxhekm.dsp.filters import fir, peak, rms
 from fxhekm.dsp.loudness import Levels, levels_of
-from fxhekm.dsp.path_fit import HELD_OUT, PathFit, fit_path
+from fxhekm.dsp.path_fit import HELD_OUT, PathFit, fit_path, fit_to_noise
 from fxhekm.plant.live_plant import Rig
 from fxhekm.plant.scenario import Noise
 from fxhekm.runs.listening import wav_pair
@@ -44,6 +44,7 @@ __all__ = [
     "columns",
     "fir",
     "fit_path",
+    "fit_to_noise",
     "levels_of",
     "matrix",
     "metrics",
