@@ -83,6 +83,15 @@ def test_the_resampling_filters_count_in_the_margin():
     assert lost == pytest.approx(len(slow.controller.resampling) / 16)  # twice a symmetric filter's delay, and a sample
 
 
+def test_a_small_gain_is_offered_when_it_would_meet_the_pass_mark():
+    echo = np.r_[delay(10), np.zeros(30), 0.25]  # which 16 taps cannot reach
+    design = small_duct(plant={"primary": echo, "secondary": delay(2)}, controller__taps=16)
+    design = design.with_values({"noise": {"reference": WHITE, "sensor_std": 0.05, "seconds": 3}})
+    found = fxhekm.assess(design)
+    assert found.limit == "coherence"
+    assert fxhekm.assess(design.with_values({"require.reduction_db": found.bound_db + 1})).limit == "length"
+
+
 def test_one_loudspeaker_cannot_serve_two_microphones():
     plant = {"primary": [delay(20), delay(27)], "secondary": [delay(3), delay(3)]}
     found = fxhekm.assess(small_duct(plant=plant, noise__reference=WHITE, noise__seconds=3))

@@ -11,7 +11,7 @@ from fxhekm.dsp.filters import peak
 from fxhekm.dsp.spectra import coherence, noise_band
 from fxhekm.plant.air import SPEED_OF_SOUND
 from fxhekm.runs.advice import limits_of
-from fxhekm.runs.advice.inquiry import AUDIBLE_DB
+from fxhekm.runs.advice.inquiry import AUDIBLE_DB, Inquiry
 from fxhekm.runs.bounds import Bound, Problem, ratio_db
 from fxhekm.runs.margins import PhaseMargin, causality_margin, loop_delay, phase_margin
 from fxhekm.runs.shortfall import shortfall_of
@@ -92,14 +92,15 @@ def assess(design: DesignLike) -> Feasibility:
     problem = Problem.of(setup)
     bound = problem.bound(controller.taps)
     spectra = coherence(problem.x, problem.noise + problem.v, rate) if problem.x.any() else None
-    coherent = max(_coherent_db(setup, problem, spectra), bound.heard_db) if spectra else math.nan
+    coherent = _coherent_db(setup, problem, spectra) if spectra else math.nan
     margin = causality_margin(problem, scenario.stages[0].primary, from_noise=_was_identified(setup))
     stages = {"": scenario.stages[0], **scenario.variants}
     phases = {name: phase_margin(problem, controller, stage.secondary) for name, stage in stages.items()}
     worst = min(phases.values(), key=lambda phase: phase.degrees)
 
     wanted = max(setup.design.tables.require.reduction_db or 0.0, 0.0)
-    limits = limits_of(setup, problem, bound.heard_db, coherent, margin)
+    case = Inquiry(setup, problem, bound.heard_db)
+    limits = limits_of(case, coherent, margin)
     advice, obstacles = [limit.advice for limit in limits], list(_out_of_reach(problem, controller.taps, bound, wanted))
     if obstacles:
         obstacles, advice = obstacles + advice, []
@@ -110,7 +111,7 @@ def assess(design: DesignLike) -> Feasibility:
     return Feasibility(
         bound_db=bound.heard_db,
         wiener_db=bound.noise_db,
-        coherence_db=coherent,
+        coherence_db=max(coherent, case.reach_db) if spectra else math.nan,
         taps=controller.taps,
         causality_margin_ms=margin / rate * 1e3,
         causality_margin_m=margin / rate * SPEED_OF_SOUND,

@@ -35,7 +35,7 @@ def too_late(case: Inquiry, margin: float) -> Iterator[Limit]:
     # A lead needs more taps, which alone must not earn it the credit.
     present = case.with_length(taps_for(leads[-1]))
     case.reach_db = max(case.reach_db, present, early_db(leads[-1]))
-    if early_db(leads[-1]) < present + AUDIBLE_DB:
+    if early_db(leads[-1]) < present + case.worth_db:
         return
     lead, db = case.least(leads, early_db, present)
     longer = f" and {taps_for(lead)} taps" * (taps_for(lead) > 1.25 * case.setup.controller.taps)

@@ -40,6 +40,12 @@ class Inquiry:
         return self.setup.design.tables.require.reduction_db or 0.0
 
     @property
+    def worth_db(self) -> float:
+        """The least gain that is worth offering: less than usual where that would meet the pass mark."""
+        missing = self.wanted_db - self.bound_db
+        return min(max(missing, 0.5), AUDIBLE_DB) if missing > 0 else AUDIBLE_DB
+
+    @property
     def timeless(self) -> dict[str, Any]:
         """[controller], with all that depends on the rate left open."""
         return {key: value for key, value in self.setup.design.values.get("controller", {}).items() if key in TIMELESS}
@@ -63,9 +69,9 @@ class Inquiry:
         return Problem.of(setup).bound(setup.controller.taps).heard_db, setup.controller.taps
 
     def least(self, amounts: list[int], bound_db: Callable[[int], float], present_db: float) -> tuple[int, float]:
-        """The smallest change that is nearly as good as the last, which must gain at least `AUDIBLE_DB`."""
+        """The smallest change that is nearly as good as the last, which must gain at least `worth_db`."""
         plenty = max(PLENTY_DB, self.wanted_db + AUDIBLE_DB)
-        enough = max(min(bound_db(amounts[-1]) - NEAR_DB, plenty), present_db + AUDIBLE_DB)
+        enough = max(min(bound_db(amounts[-1]) - NEAR_DB, plenty), present_db + self.worth_db)
         return next((amount, bound_db(amount)) for amount in amounts if bound_db(amount) >= enough)
 
     def ms(self, samples: float) -> str:

@@ -20,7 +20,7 @@ LONG_TAPS = 512  # a longer filter learns so slowly that a lower rate is better,
 
 def too_short(case: Inquiry) -> Iterator[Limit]:
     controller, lengths = case.setup.controller, _lengths(case)
-    if not lengths or case.with_length(lengths[-1]) < case.bound_db + AUDIBLE_DB:
+    if not lengths or case.with_length(lengths[-1]) < case.bound_db + case.worth_db:
         return
     case.taps, db = case.least(lengths, case.with_length, case.bound_db)
     case.reach_db = case.with_length(lengths[-1])
@@ -52,7 +52,7 @@ def other_rate(case: Inquiry, factors: Iterable[int], complaint: str) -> Iterato
     """The best of these decimations, each with the lengths that fit the board then."""
     tried = {n: case.with_keys({"controller": case.timeless | {"decimation": n}}) for n in sorted(set(factors))}
     factor, (db, taps) = max(tried.items(), key=lambda item: item[1][0], default=(1, (-math.inf, 0)))
-    if db >= case.bound_db + AUDIBLE_DB:
+    if db >= case.bound_db + case.worth_db:
         yield Limit(
             "rate",
             db - case.bound_db,
