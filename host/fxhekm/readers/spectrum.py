@@ -49,6 +49,7 @@ def from_spectrum(frequencies: Floats, gains: Floats, phases: Floats, rate: floa
     precursor = 0 if late else share(whole[-early:], whole)
     leads = precursor > max(_GOOD_FIT**2, 4 * share(whole[-2 * early : -early], whole))
     samples, lead = _causal(wanted, inside, size, size if late or (inside.all() and not leads) else size - early), 0
+    samples = _trimmed(samples, _error(samples, lead, frequencies, values, rate))
     error, doubts = _error(samples, lead, frequencies, values, rate), []
     if leads and error > _GOOD_FIT:
         samples, lead = np.roll(whole, early), early
@@ -148,7 +149,7 @@ def _causal(wanted: Complexes, inside: NDArray[np.bool_], size: int, length: int
     from scipy.sparse.linalg import LinearOperator, cg
 
     if inside.all():
-        samples = np.fft.irfft(wanted, size)[:length]
+        samples: Floats = np.fft.irfft(wanted, size)[:length]
     else:
         weights = np.where(inside, 1, _OUTSIDE_WEIGHT)
 
@@ -163,8 +164,14 @@ def _causal(wanted: Complexes, inside: NDArray[np.bool_], size: int, length: int
             rtol=1e-6,
             maxiter=60 if size > 2**14 else 300,
         )
+    return samples
+
+
+def _trimmed(samples: Floats, error: float) -> Floats:
+    """Without the tail that is lost in the fit's error. It is mostly the ringing of the band's edges."""
     remaining = np.cumsum(samples[::-1] ** 2)[::-1]
-    return samples[: max(1, np.count_nonzero(remaining > _NEGLIGIBLE_TAIL * remaining[0]))]
+    negligible = max(_NEGLIGIBLE_TAIL, (min(error, _GOOD_FIT) / 2) ** 2)
+    return samples[: max(1, np.count_nonzero(remaining > negligible * remaining[0]))]
 
 
 def _error(samples: Floats, lead: int, frequencies: Floats, values: Complexes, rate: float) -> float:
