@@ -34,6 +34,13 @@ FXHEKM_OUTLINE sum_t update_once(fxhekm_counters *counters, word_t *taps, word_t
 /* Ticks that must pass between relearnings: 4 s after the first, and four times as long after each that follows soon. */
 static inline int32_t holdoff(const tracking_t *t) { return t->strikes ? 4 * t->config.params.mute_ticks << 2 * t->strikes : 0; }
 
+/* A relearning costs a few seconds, so one in ten minutes is worth it on suspicion. Not so with a feedback path: under
+ * the reference's own noise, that is never learnt as well as it was measured. */
+static inline bool is_eager(const tracking_t *t)
+{
+    return !t->config.params.feedback_taps && (!t->status.learnt || t->calm / 2400 > t->config.params.mute_ticks);
+}
+
 static inline int32_t every(int32_t channels) { return (1 << channels) - 1; }
 
 static void enter(tracking_t *t, fxhekm_phase phase, int32_t passes)
@@ -101,13 +108,12 @@ static void start_learning(tracking_t *t)
     for (target_t *target = t->targets; target < t->targets + p->microphones + p->references; target++) {
         target->gains[0] = target->gains[1] = 0;
         target->row.median = DB(12);
+        target->row.level = target->row.misfit = 0;
     }
     t->fit.model = t->models;
     t->fit.sum = 0;
-    t->fit.tap = t->fit.log_step = t->fit.beat = t->install.heard = 0;
-    t->fit.sources[0].peak = t->fit.sources[1].peak = DB(-600);
-    t->fit.now = 0;
-    t->fit.excited = false;
+    t->fit.tap = t->fit.log_step = t->fit.beat = t->fit.polish = t->install.heard = 0;
+    restart_sources(t);
     t->probe.level = PROBE_START;
     enter(t, FXHEKM_LEARNING, 0);
 }
@@ -124,7 +130,7 @@ static bool glance(general_t *g, tracking_t *t)
         !(t->status.dead_microphones >> g->watched & 1)) {
         start_slope(t, &t->config.params, g->watched, error - expected);
     }
-    return observe(t->watches + g->watched, error, noise, expected);
+    return observe(t->watches + g->watched, error, in_bits(t->turn), noise, expected);
 }
 
 /* With feedback control the error drives the loudspeakers, so no mismatch can be told from foreign noise. What is left
@@ -137,7 +143,7 @@ static bool watch_tick(general_t *g, tracking_t *t)
         if (t->status.dead_microphones >> g->watched & 1) {
             stale = !is_deaf(w);
         } else {
-            stale = needs_relearning(w, t->status.learnt != 0) && !t->config.params.structure;
+            stale = needs_relearning(w, t->status.learnt != 0, is_eager(t)) && !t->config.params.structure;
         }
         empty_window(w);
     }
@@ -151,6 +157,11 @@ static void watch(general_t *g, tracking_t *t, bool tick)
     const fxhekm_params *p = &t->config.params;
     if (g->blind) {
         g->settle = fxhekm_max(g->settle, p->taps + 2 * p->whitening_taps);
+    }
+    if (g->phase == p->tick_samples - 2) {
+        t->before = g->microphones[g->watched + 1 < p->microphones ? g->watched + 1 : 0].e;
+    } else if (!g->phase) {
+        t->turn = g->microphones[g->watched].e - t->before;
     }
     t->slope.age += t->slope.model != 0;
     if (tick) {
@@ -200,7 +211,11 @@ static void rest_tick(general_t *g, tracking_t *t)
             }
         }
     } else if (t->status.phase == FXHEKM_LEARNING) {
-        if (++t->probe.rest >= BEAT_TICKS && t->fit.beat >= t->fit.round / 2) {
+        if (!(t->status.dead_microphones >> g->watched & 1)) {
+            fxhekm_smooth(&t->fit.mismatch, in_bits(g->error - g->noise + g->antinoise), 5);
+        }
+        t->fit.explained = t->fit.mismatch < g->supervisor.error / 4;
+        if (++t->probe.rest >= BEAT_TICKS && t->fit.beat >= t->fit.round / 4) {
             pace_probe(t, &g->supervisor);
         }
     } else if (t->status.phase == FXHEKM_INSTALLING) {

@@ -2,10 +2,14 @@
  *
  * Each error microphone is fitted as p * x - s * y, so that what the references explain does not hide the probe, and
  * each reference microphone as its own noise plus f * y. The fit is NLMS, with every signal through one prefilter that
- * whitens it. A cycle visits each filter once: one pass applies the last instant's update and sums this instant's output. */
+ * whitens it. A cycle visits each filter once: one pass applies the last instant's update and sums this instant's output.
+ *
+ * Whitening brings the weak bands in, but it plays the microphone's own noise up and the strong bands down. So if the
+ * references explain the noise, the last rounds polish the fit with no prefilter. */
 
-#define FULL_STEP_ROUNDS 16 /* then the step falls as 3 / (rounds - 13) */
-#define LEAST_ROUNDS 24
+#define FULL_STEP_ROUNDS 8 /* then the step falls as 2 / (rounds - 6) */
+#define POLISHING_ROUNDS 8
+#define LEAST_ROUNDS 16    /* twice as many if the last relearning did not last */
 
 static void admit_source(general_t *g, tracking_t *t, bool outputs)
 {
@@ -37,7 +41,6 @@ static void start_row(tracking_t *t, target_t *target)
     target->row.before = target->row.instant;
     target->row.instant = t->fit.now;
     t->fit.misfit = t->fit.target = prefiltered(t, &target->raw);
-    t->fit.heard = 0;
 }
 
 /* The misfit counts up to four times its running median, so that a knock does little. */
@@ -45,7 +48,7 @@ static void finish_row(general_t *g, tracking_t *t, target_t *target, const mode
 {
     fxhekm_row *row = &target->row;
     const int32_t kind = model->kind == FEEDBACK ? FEEDBACK : SECONDARY, step = log_fit_step(t, kind);
-    if (!t->fit.excited || (kind == SECONDARY && t->status.dead_microphones >> model->row & 1)) {
+    if (!t->fit.excited || (kind == FEEDBACK ? t->fit.polish : t->status.dead_microphones >> model->row & 1)) {
         target->gains[0] = target->gains[1] = 0;
         return;
     }
@@ -59,25 +62,41 @@ static void finish_row(general_t *g, tracking_t *t, target_t *target, const mode
     target->gains[1] = kind == SECONDARY ? -target->gains[1] : target->gains[1];
     fxhekm_smooth(&row->level, in_bits(t->fit.target), LEVEL_SHIFT);
     fxhekm_smooth(&row->misfit, in_bits(misfit), LEVEL_SHIFT);
-    /* NLMS leaves an error of half its step times the misfit's power. That should be 30 dB below the probe. */
-    t->fit.precise &= step + 2 * (log_bits(row->misfit) - log_bits(t->fit.heard)) < 2 * DB(-27);
 }
 
-/* Returns whether the paths are learnt, or as well as they will be. */
+static void restart_sources(tracking_t *t)
+{
+    t->fit.fresh = t->fit.now;
+    t->fit.sources[0].peak = t->fit.sources[1].peak = DB(-600);
+    t->fit.excited = false;
+}
+
+/* Returns whether the paths are learnt. What no reference explains is only averaged away, so that takes all the time
+ * there is, and so does a feedback path. */
 static bool finish_cycle(tracking_t *t)
 {
     const fxhekm_params *p = &t->config.params;
-    const int32_t round = t->fit.round;
-    const bool precise = t->fit.precise, counted = t->fit.excited;
+    const int32_t round = t->fit.round, cycles = t->fit.cycles + t->fit.excited;
     t->fit.model = t->models;
-    t->fit.cycles += counted;
-    t->fit.beat += counted;
-    t->fit.excited = t->prefilter.level > p->least_level && (t->fit.cycles || t->fit.now > (uint32_t)round); /* the histories are full */
-    t->fit.precise = true;
-    if (t->fit.cycles > FULL_STEP_ROUNDS * round) {
-        t->fit.log_step = t->fit.log_round + fxhekm_log2(3) - log_bits(t->fit.cycles - (FULL_STEP_ROUNDS - 3) * round);
+    t->fit.beat += t->fit.excited;
+    t->fit.cycles = cycles;
+    t->fit.excited = t->prefilter.level > p->least_level && t->fit.now - t->fit.fresh > (uint32_t)round;
+    if (t->fit.polish) {
+        t->fit.log_step = t->fit.log_round - FXHEKM_LOG_ONE - log_bits(cycles - t->fit.polish + round);
+        return cycles - t->fit.polish >= POLISHING_ROUNDS * round;
     }
-    return counted && t->fit.cycles >= LEAST_ROUNDS * round && (precise || t->fit.cycles >= p->fitting_cycles);
+    if (cycles > FULL_STEP_ROUNDS * round) {
+        t->fit.log_step = t->fit.log_round + FXHEKM_LOG_ONE - log_bits(cycles - (FULL_STEP_ROUNDS - 2) * round);
+    }
+    const bool late = cycles >= p->fitting_cycles;
+    if (t->fit.explained && (late || (!p->feedback_taps && cycles >= LEAST_ROUNDS * round << (t->strikes != 0)))) {
+        t->fit.polish = cycles + 1;
+        t->prefilter.bits = 0;
+        clear(t->prefilter.predictor, sizeof t->prefilter.predictor);
+        restart_sources(t);
+        return false;
+    }
+    return late;
 }
 
 static inline uint32_t lag(const tracking_t *t, uint32_t instant)
@@ -107,7 +126,6 @@ static bool fit_piece(general_t *g, tracking_t *t)
     t->fit.tap = 0;
     if (model->loudspeaker >= 0 && t->fit.excited) {
         fxhekm_smooth(&model->level, in_bits(output), LEVEL_SHIFT);
-        t->fit.heard += model->level;
     }
     if (++t->fit.model == t->end || model[1].row != model->row) {
         finish_row(g, t, target, model);

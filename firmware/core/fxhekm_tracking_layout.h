@@ -81,6 +81,7 @@ static word_t *place_tracker(general_t *g, word_t *memory)
     memory = place_kind(t, FEEDBACK, &t->config.feedback, p->feedback_shift, memory);
     memory = place_source(t->fit.sources, t->white, p->references, p->primary_taps, memory);
     memory = place_source(t->fit.sources + 1, t->white + p->references, p->loudspeakers, driven, memory);
+    memory = place_history(&t->prefilter.probe, memory, FXHEKM_PREDICTOR_TAPS + 1, 0);
     t->log_step = p->log_step;
     t->fit.round = p->references * p->primary_taps + p->loudspeakers * driven;
     t->fit.log_round = log_bits(t->fit.round);

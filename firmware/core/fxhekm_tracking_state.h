@@ -8,11 +8,12 @@
 
 /* How the models fit one microphone. Levels are logs, beside the predicted noise. */
 typedef struct {
-    int32_t count, agreement, mismatch, residual; /* sums over this window */
+    int32_t count, in_phase, quadrature, mismatch, residual; /* sums over this window */
     bool moved;                                   /* some error in it was not 0 */
     int32_t windows;                              /* since control began, as far as that matters */
     int32_t tolerance;                            /* the mismatch that the models have when they are right */
     int32_t usual, recent, worst;                 /* residuals: while they were right, of late, and since the doubt began */
+    int32_t patience;                             /* windows in a row since the residual last improved */
     int32_t doubt;                                /* windows of evidence that they are wrong */
 } fxhekm_watch;
 
@@ -35,7 +36,7 @@ typedef struct {
      FXHEKM_STRUCT_WORDS_(T##_target, (m) + (j)) + FXHEKM_STRUCT_WORDS_(T##_model, (m) * ((k) + (j)) + (j) * (k)) +    \
      FXHEKM_STRUCT_WORDS_(T##_history, (j) + (k)) + 3 +                                                                \
      ((per_word) + 1) * ((m) * ((k) * (secondary) + (j) * (primary)) + (j) * (k) * (feedback)) / (per_word) +          \
-     ((m) + (j)) * FXHEKM_HISTORY_WORDS_(per_word, FXHEKM_PREDICTOR_TAPS + 1) +                                        \
+     ((m) + (j) + 1) * FXHEKM_HISTORY_WORDS_(per_word, FXHEKM_PREDICTOR_TAPS + 1) +                                    \
      (j) * FXHEKM_HISTORY_WORDS_(per_word, FXHEKM_LAGGED_(primary)) +                                                  \
      (k) * FXHEKM_HISTORY_WORDS_(per_word, FXHEKM_LAGGED_(FXHEKM_MAX_(secondary, feedback))) +                         \
      FXHEKM_INPUT_LAGS_(per_word, j, k, m))
@@ -82,6 +83,7 @@ typedef struct {
     int32_t pieces[FXHEKM_STAGES]; /* the loop's, while it controls */
     int32_t calm, strikes;         /* ticks since the last relearning, and how many have come in quick succession */
     int32_t ticks;                 /* of this phase */
+    FXHEKM_WORD before, turn;      /* the error a sample before the supervisor's instant, and its change across it */
     struct {
         const FXHEKM_T(model) *model; /* none between instants */
         int32_t taps; /* in a sample */
@@ -93,14 +95,15 @@ typedef struct {
     struct {
         FXHEKM_T(model) *model;
         FXHEKM_T(source) sources[2];
-        uint32_t now;
+        uint32_t now, fresh; /* samples, and the first that went through the present prefilter */
         int32_t tap;
         FXHEKM_T(sum) sum;
         FXHEKM_WORD misfit, target;
-        int32_t heard;                  /* the level of the probe at this target */
         int32_t round, log_round;       /* the taps of one target: so many cycles are a time constant of the full step */
         int32_t cycles, log_step, beat; /* `beat` counts cycles too, since the probe's level last changed */
-        bool excited, precise;
+        int32_t polish;                 /* the cycle at which that began, or 0 */
+        int32_t mismatch;               /* its level at the supervisor's instants */
+        bool excited, explained;
     } fit;
     struct {
         FXHEKM_T(model) *model;
@@ -111,6 +114,7 @@ typedef struct {
     } install;
     struct {
         FXHEKM_WORD predictor[FXHEKM_PREDICTOR_TAPS];
+        FXHEKM_T(history) probe;
         int32_t level, missed; /* of the inputs, and of what it fails to predict */
         int32_t bits;          /* of gain, to make up for what it takes away */
     } prefilter;

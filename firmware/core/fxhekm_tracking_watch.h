@@ -6,11 +6,12 @@
 
 #define WINDOW_BITS 7
 #define WINDOW (1 << WINDOW_BITS) /* instants */
-#define COHERENT 36               /* of those, more signs alike than unlike: over three deviations */
+#define COHERENT 64               /* more signs alike than unlike, with each earlier window halved: five deviations */
+#define ALIGNED 40                /* the same in one window: 3.5 deviations */
 #define DB(level) ((int32_t)((level) * 10885.3)) /* an amplitude, as a log */
 #define SETTLING_WINDOWS 16
 #define HARMFUL_WINDOWS 3
-#define STALE_WINDOWS 12
+#define STALE_WINDOWS 8
 #define LEAST_STRETCH 300   /* Q20: a smaller move is not worth a pause in adaptation */
 #define MOST_MOVE 2600      /* Q20, in a window: 1.5 K */
 #define MOST_STRETCH 125000 /* Q20: 70 K */
@@ -28,49 +29,58 @@ static void start_watch(fxhekm_watch *w)
 
 static inline void empty_window(fxhekm_watch *w)
 {
-    w->count = w->agreement = w->mismatch = w->residual = 0;
+    w->in_phase /= 2;
+    w->quadrature /= 2;
+    w->count = w->mismatch = w->residual = 0;
     w->moved = false;
 }
 
 /* Returns whether the window is full. */
-static inline bool observe(fxhekm_watch *w, int32_t error, int32_t noise, int32_t expected)
+static inline bool observe(fxhekm_watch *w, int32_t error, int32_t turn, int32_t noise, int32_t expected)
 {
     const int32_t log_noise = log_bits(noise);
-    w->agreement += agreement(error - expected, expected);
+    w->in_phase += agreement(error - expected, expected);
+    w->quadrature += agreement(turn, expected);
     w->mismatch += log_bits(error - expected) - log_noise;
     w->residual += log_bits(error) - log_noise;
     w->moved |= error != 0;
     return ++w->count == WINDOW;
 }
 
-/* Wrong models are worth learning again only if that costs something: the weights follow a new primary path alone.
- *
- * What mismatch there is when control begins is taken as the models' own. After a relearning, that holds however large
- * it is, as another would do no better. */
-static bool needs_relearning(fxhekm_watch *w, bool learnt)
+/* Whether the models are wrong in this window. What mismatch there is when control begins is taken as their own. After a
+ * relearning, that holds however large it is, as another would do no better. */
+static bool is_wrong(fxhekm_watch *w, int32_t mismatch, bool harmful, bool learnt)
 {
-    const int32_t mismatch = w->mismatch >> WINDOW_BITS, residual = w->residual >> WINDOW_BITS;
-    const bool coherent = fxhekm_abs(w->agreement) >= COHERENT, louder = residual > DB(2);
-    w->recent += (residual - w->recent) / 4;
     if (w->windows < SETTLING_WINDOWS) {
         w->windows++;
         w->tolerance = fxhekm_max(w->tolerance, fxhekm_min(mismatch + DB(6), learnt ? DB(60) : DB(-12)));
     }
-    const bool stuck = !w->moved && mismatch > residual + DB(6);
-    if (coherent && (mismatch > w->tolerance || louder || stuck)) {
-        w->worst = w->doubt ? fxhekm_max(w->worst, w->recent) : w->recent;
-        w->doubt = fxhekm_min(w->doubt + 1, 2 * STALE_WINDOWS);
-    } else if (w->doubt) {
-        w->doubt--;
-    } else {
-        w->usual += (w->recent - w->usual) / 8;
+    return w->in_phase * w->in_phase + w->quadrature * w->quadrature >= COHERENT * COHERENT && (mismatch > w->tolerance || harmful);
+}
+
+/* A new primary path makes the models wrong too, and the weights follow that alone. So unless the tracker is `eager`,
+ * it leaves wrong models be for as long as they cost nothing. */
+static bool needs_relearning(fxhekm_watch *w, bool learnt, bool eager)
+{
+    const int32_t mismatch = w->mismatch >> WINDOW_BITS, residual = w->residual >> WINDOW_BITS;
+    const bool stuck = !w->moved && mismatch > residual + DB(6), harmful = stuck || residual > DB(2);
+    w->recent += (residual - w->recent) / 4;
+    if (!is_wrong(w, mismatch, harmful, learnt)) {
+        w->doubt -= w->doubt != 0;
+        w->patience = 0;
+        w->usual += w->doubt || mismatch > w->tolerance ? 0 : (w->recent - w->usual) / 8;
+        return false;
     }
-    if (w->doubt && w->recent < w->worst - DB(3)) { /* the weights are still catching up */
+    w->doubt = fxhekm_min(w->doubt + 1, 2 * STALE_WINDOWS);
+    w->worst = w->patience++ ? fxhekm_max(w->worst, w->recent) : w->recent;
+    if (w->recent < w->worst - DB(2)) { /* the weights are still catching up */
         w->worst = w->recent;
-        w->doubt = 1;
+        w->patience = 1;
     }
-    const bool unusual = w->recent > w->usual + DB(1) || w->recent < w->usual - DB(12);
-    return louder || stuck ? w->doubt >= HARMFUL_WINDOWS : w->doubt >= STALE_WINDOWS && unusual;
+    w->patience = fxhekm_min(w->patience, 2 * STALE_WINDOWS);
+    const bool costly = w->patience == 2 * STALE_WINDOWS && (w->recent > w->usual + DB(2.5) || w->recent < w->usual - DB(12));
+    const bool plain = eager && mismatch > fxhekm_max(w->tolerance + DB(3), DB(-20));
+    return (harmful && w->doubt >= HARMFUL_WINDOWS) || (plain && w->doubt >= STALE_WINDOWS) || costly;
 }
 
 /* With the loudspeakers silent: whether the microphone hears next to nothing of the noise. */
@@ -98,7 +108,7 @@ static int32_t vote_on_stretch(tracking_t *t)
     }
     const int32_t votes = t->slope.agreement, needed = (t->slope.needed >> WINDOW_BITS) - SLOPE_BITS * FXHEKM_LOG_ONE;
     t->slope.count = t->slope.agreement = t->slope.needed = 0;
-    if (fxhekm_abs(votes) <= COHERENT + 4 || needed > DB(-34) || needed < DB(-90)) {
+    if (fxhekm_abs(votes) <= ALIGNED || needed > DB(-34) || needed < DB(-90)) {
         return 0;
     }
     const int32_t move = (fxhekm_mantissa(needed) >> (-5 - (needed >> 16))) * votes / WINDOW;

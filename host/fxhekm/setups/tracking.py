@@ -11,7 +11,7 @@ from fxhekm.dsp.filters import rms
 from fxhekm.setups.workbench import Workbench
 from fxhekm.support.errors import InputError
 
-PROBE_DB = -8.0  # beside the noise, at the microphones
+PROBE_DB = -9.0  # beside the noise, at the microphones
 BUMP_RMS = math.sqrt(8 / 15)  # of a parabola from 0 to 1 and back
 FAINTEST = 1 / 8  # of the inputs' usual size
 
