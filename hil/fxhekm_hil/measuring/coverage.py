@@ -10,7 +10,7 @@ from fxhekm.internals import columns
 from fxhekm.support import Floats
 from fxhekm_hil.measuring.path_fits import Loudspeaker
 
-SEGMENTS = 16  # at least, so that unrelated sounds show a coherence near 0
+SEGMENTS = 8  # end to end at least, so that unrelated sounds show a coherence near 0
 FINEST_HZ = 4.0
 ABOVE_ROUNDING = 10.0  # in power, as are the next two
 BELOW_STRONGEST = 1e-5
@@ -38,7 +38,7 @@ class Coverage:
 
 def coverage_of(x: Floats, d: Floats, probes: Sequence[Loudspeaker], sample_rate: float, step: float) -> Coverage:
     """`x` and `d` are the noise, and `step` is one bit of the ADC."""
-    size = 2 ** int(np.log2(min(len(d) / SEGMENTS, len(probes[0].probe) / SEGMENTS * 2, sample_rate / FINEST_HZ)))
+    size = 2 ** int(np.log2(min(len(d) / SEGMENTS, len(probes[0].probe) / SEGMENTS, sample_rate / FINEST_HZ)))
     size = max(size, 16)
     window = get_window("blackmanharris", size)  # a strong tone must not seem to excite its neighbours
     transform = ShortTimeFFT(window, size // 4, sample_rate, fft_mode="onesided2X", scale_to="psd")

@@ -63,15 +63,16 @@ class Recorder:
         self._elapsed = 0
 
     def noise(self, progress: Callable[[float], None]) -> list[Take]:
-        """With the loudspeakers silent."""
+        """With the loudspeakers silent, and without the start of each take, where the noise may not have settled."""
         count, takes = self.samples, self.takes
         if self.device.wiring:  # a simulated noise repeats, and a repeat would not be held out
             fresh = max(self.device.wiring.setup.scenario.samples, LEAST_SAMPLES)
             count, takes = min(count, fresh), min(takes, max(fresh // count, 1))
-        return [
-            self.take([self.rows(count, 0, 0, lambda part, k=k: progress((k + part) / takes))])  # type: ignore[misc]
-            for k in range(takes)
-        ]
+        settled, found = min(round(SETTLING_SECONDS * self.rate), count // 10), list[Take]()
+        for _ in range(takes):
+            rows = self.rows(count, 0, 0, lambda part: progress((len(found) + part) / takes))
+            found.append(self.take([rows[settled:]]))
+        return found
 
     def levels(self, level: float | None) -> list[float]:
         """Those that may be tried, in whole steps of the DAC so that the probe is exactly what was captured."""
@@ -118,7 +119,7 @@ class Recorder:
 
 
 def joined(takes: Sequence[Take], primary: Floats | None, sample_rate: float) -> tuple[Floats, Floats]:
-    """One recording of the references and the error microphones, without the start of each take.
+    """One recording of the references and the error microphones.
 
     Across a join the error microphones must still hear what the references heard, or no filter could cancel them there.
     So only what the primary path leaves unexplained is faded from take to take, and the rest is made again.
@@ -129,11 +130,10 @@ def joined(takes: Sequence[Take], primary: Floats | None, sample_rate: float) ->
 
     count, references = takes[0].x.shape
     lead = 0 if primary is None else len(primary)
-    settled = min(round(SETTLING_SECONDS * sample_rate), count // 10)
     fade = min(round(FADE_SECONDS * sample_rate), count // 8)
     rising = np.sin(np.linspace(0, np.pi / 2, fade))[:, None]
     whole, *later = (np.column_stack([take.x, take.e - explained(take.x)]) for take in takes)
-    for piece in (part[max(lead, settled) :] for part in later):
+    for piece in (part[lead:] for part in later):
         whole = np.r_[whole[:-fade], whole[-fade:] * rising[::-1] + piece[:fade] * rising, piece[fade:]]
     x = whole[:, :references]
-    return x[settled:], (whole[:, references:] + explained(x))[settled:]
+    return x, whole[:, references:] + explained(x)
