@@ -113,6 +113,9 @@ static region region_of(uint32_t index)
     if (index == REGION_CAPTURE) {
         return (region){port_describe()->spare, capture.room * (uint32_t)sizeof(sample_row)};
     }
+    if (index >= REGION_RUNNING_PARAMS && index <= REGION_RUNNING_FEEDBACK) {
+        return run_learnt(index);
+    }
     if (index == REGION_SAVED) {
         return storage_record();
     }

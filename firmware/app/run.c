@@ -24,7 +24,7 @@ static struct {
     statistics totals;
     uint32_t streak, last_overrun, random;
     int16_t amplitude;
-    uint32_t reason, period, skip, length, probed, weight_bytes, periods_seen;
+    uint32_t reason, period, skip, length, probed, weight_bytes, edits, periods_seen;
     fxhekm_state controller;
 } run;
 
@@ -76,6 +76,7 @@ answer run_start(const run_plan *plan)
     fxhekm_init(&run.controller, &settings.config, memory);
     bytes_fill(&run.totals, 0, sizeof run.totals);
     run.weight_bytes = settings_used(REGION_WEIGHTS);
+    run.edits = settings.edits;
     run.amplitude = (int16_t)plan->amplitude;
     run.probed = plan->probed;
     run.random = 0x9E3779B9u;
@@ -294,13 +295,17 @@ uint8_t *run_status(uint8_t *reply)
 
     const fxhekm_counters *counters = &run.controller.counters;
     reply = put8(put8(reply, mode), run.reason);
-    reply = put16(reply, run.weight_bytes && fxhekm_muted(&run.controller));
+    const fxhekm_tracking_status *tracking = fxhekm_tracking(&run.controller);
+    const int32_t phase = tracking->phase;
+    uint32_t flags = phase == FXHEKM_STOPPED ? STATUS_GIVEN_UP : phase != FXHEKM_WATCHING ? STATUS_TRACKING : 0;
+    reply = put16(reply, flags | (run.weight_bytes && fxhekm_muted(&run.controller) ? STATUS_MUTED : 0));
     reply = put32(put32(reply, run.period), run.skip);
     reply = put64(put64(put64(put64(reply, samples), cycles), (uint64_t)sums[0]), squares);
     reply = put32(put32(put32(reply, totals->worst_cycles), totals->overruns), totals->waits);
     reply = put32(put32(reply, totals->clipped_x), totals->clipped_e);
     reply = put32(put32(put32(put32(reply, counters->gated), counters->limited), counters->saturations), counters->trips);
-    reply = put32(put32(reply, 0), 0);
+    reply = put32(reply, (uint32_t)tracking->learnt);
+    reply = put16(put16(reply, (uint32_t)tracking->dead_loudspeakers), (uint32_t)tracking->dead_microphones);
     EACH(m, 1, FXHEKM_MICROPHONES) {
         reply = put64(reply, (uint64_t)sums[m]);
     }
@@ -308,3 +313,15 @@ uint8_t *run_status(uint8_t *reply)
 }
 
 region run_weights(void) { return (region){(uint8_t *)run.controller.weights, run.weight_bytes}; }
+
+region run_learnt(uint32_t index)
+{
+    if (!FXHEKM_TRACKING || !run.weight_bytes || run.edits != settings.edits) {
+        return (region){0, 0};
+    }
+    const fxhekm_config *config = fxhekm_config_in_use(&run.controller);
+    const void *const starts[] = {&config->params, config->secondary, config->primary, config->feedback};
+    static const uint8_t like[] = {REGION_PARAMS, REGION_SECONDARY, REGION_PRIMARY, REGION_FEEDBACK};
+    index -= REGION_RUNNING_PARAMS;
+    return (region){(uint8_t *)(uintptr_t)starts[index], settings_used(like[index])};
+}

@@ -30,5 +30,8 @@ uint64_t run_capture(uint32_t count);
 uint8_t *run_status(uint8_t *reply);
 /* The weights as they have adapted; empty before the controller first runs. */
 region run_weights(void);
+/* One of the regions from REGION_RUNNING_PARAMS to REGION_RUNNING_FEEDBACK, as tracking has left it. Only to read, and
+ * empty unless the controller has run since the settings last changed. */
+region run_learnt(uint32_t index);
 
 #endif

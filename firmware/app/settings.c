@@ -78,14 +78,15 @@ void settings_use_built(void)
     config->resampling = resampling;
     config->loop = built->loop;
     config->tracker = built->tracker;
+    settings_edit();
     settings.hash = FXHEKM_DESIGN_HASH;
-    settings.flags = 0;
     settings.checked = fxhekm_valid(config);
 }
 
 void settings_edit(void)
 {
     settings.checked = false;
+    settings.edits++;
     settings.flags = 0;
 }
 

@@ -18,6 +18,7 @@ typedef struct {
     fxhekm_config config;
     uint64_t hash;
     bool checked;   /* false from an edit until a commit: nothing may run on it */
+    uint32_t edits; /* counts every change */
     uint32_t flags; /* FLAG_SAVED and FLAG_SAVED_IGNORED */
 } settings_state;
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import ShortTimeFFT, get_window
 
-from fxhekm.internals import columns
+from fxhekm.internals import columns, fir
 from fxhekm.support import Floats
 from fxhekm_hil.measuring.path_fits import Loudspeaker
 
@@ -38,33 +38,33 @@ class Coverage:
 
 def coverage_of(x: Floats, d: Floats, probes: Sequence[Loudspeaker], sample_rate: float, step: float) -> Coverage:
     """`x` and `d` are the noise, and `step` is one bit of the ADC."""
-    size = 2 ** int(np.log2(min(len(d) / SEGMENTS, len(probes[0].probe) / SEGMENTS, sample_rate / FINEST_HZ)))
-    size = max(size, 16)
-    window = get_window("blackmanharris", size)  # a strong tone must not seem to excite its neighbours
-    transform = ShortTimeFFT(window, size // 4, sample_rate, fft_mode="onesided2X", scale_to="psd")
-
-    def spectra(signal: Floats, early: int = 0) -> Floats:
-        """[frequency, channel, segment]"""
-        signal = np.roll(columns(signal), -early, axis=0).T
-        whole = {"p0": transform.lower_border_end[1], "p1": transform.upper_border_begin(signal.shape[1] - early)[1]}
-        return np.asarray(transform.stft(signal, **whole).transpose(1, 0, 2))
-
-    def probed(one: Loudspeaker) -> Floats:
-        delay = min(int(np.argmax(np.square(one.secondary.taps).sum(axis=(1, 2)))), len(one.probe) // 2)
-        heard = spectra(one.heard, delay)
-        explained = _explained(spectra(one.probe)[..., : heard.shape[2]], heard)
-        return np.asarray(explained.sum(axis=1) / _power(heard).sum(axis=1))
-
-    hz, errors = transform.f, spectra(d)
-    of_probe, error_power = np.column_stack([probed(one) for one in probes]), _power(errors)
+    hz, errors = _spectra(d, sample_rate)
+    of_probe, error_power = np.column_stack([_probed(one, hz, sample_rate) for one in probes]), _power(errors)
     if not x.size:
         return Coverage(hz, error_power[:, :0], error_power, error_power[:, :0], of_probe, ())
-    references = spectra(x)
+    references = _spectra(x, sample_rate)[1]
     power, coherence = _power(references), _explained(references, errors) / error_power
     level, rounding = power.max(axis=1), step**2 / 12 / (sample_rate / 2)
     strong = level > max(ABOVE_ROUNDING * rounding, BELOW_STRONGEST * level.max())
     bands = _bands(hz, strong & (coherence.max(axis=1) > LEAST_COHERENCE))
     return Coverage(hz, power, error_power, coherence, of_probe, bands)
+
+
+def _spectra(signal: Floats, sample_rate: float) -> tuple[Floats, Floats]:
+    """The frequencies, and the spectra as [frequency, channel, segment]."""
+    size = 2 ** int(np.log2(max(min(len(signal) / SEGMENTS, sample_rate / FINEST_HZ), 16)))
+    window = get_window("blackmanharris", size)  # a strong tone must not seem to excite its neighbours
+    transform = ShortTimeFFT(window, size // 4, sample_rate, fft_mode="onesided2X", scale_to="psd")
+    whole = {"p0": transform.lower_border_end[1], "p1": transform.upper_border_begin(len(signal))[1]}
+    return transform.f, transform.stft(columns(signal).T, **whole).transpose(1, 0, 2)
+
+
+def _probed(one: Loudspeaker, at_hz: Floats, sample_rate: float) -> Floats:
+    """From what the fitted path leaves, since a path that is long beside a segment would seem incoherent."""
+    modelled = -columns(fir(one.secondary.taps, one.probe))
+    (hz, explained), (_, left) = _spectra(modelled, sample_rate), _spectra(one.heard - modelled, sample_rate)
+    explained, left = _power(explained).sum(axis=1), _power(left).sum(axis=1)
+    return np.interp(at_hz, hz, explained / (explained + left))
 
 
 def _power(spectra: Floats) -> Floats:

@@ -5,6 +5,7 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 NOISE_ON = "Switch the noise source on."
 NOISE_OFF = "Switch the noise source off if you can. The loudspeaker will hiss: protect your ears."
 GOOD_SECONDARY_DB = 30.0  # short of this, a probe that the device's memory cut short is repeated
+LONGEST_FILLED = 2**20  # samples: a longer run repeats the recordings as it would any others, with a seam
 RECORDINGS = {"reference": "noise", "error": "error"}  # each key of [noise], and the end of its file's name
 
 
@@ -141,13 +143,15 @@ def identify(
         if wiring:
             wiring.noise_on, wiring.start_at = True, 0
     check_loudspeakers(found, least_fit_db, most_taps)
-    x, d = joined(noise, primary.taps if primary else None, info.sample_rate)
+    recording = partial(joined, noise, primary.taps if primary else None, info.sample_rate)
     ranges = device.setup.controller.ranges  # full scale keeps its meaning, and with it every level and limit
     secondary, feedback = paths_of(found, noise[0])
     secondary = _scaled(secondary, ranges.error / ranges.output)
     feedback = feedback and _scaled(feedback, ranges.reference / ranges.output)
-    design = _measured_design(device, secondary, feedback, noise[0], (x, d))
-    coverage = coverage_of(x, d, found, info.sample_rate, step)
+    design = _measured_design(
+        device, secondary, feedback, noise[0], recording(min(device.setup.scenario.samples, LONGEST_FILLED))
+    )
+    coverage = coverage_of(*recording(), found, info.sample_rate, step)
     primary = primary and _scaled(primary, ranges.error / ranges.reference)
     return Identification(primary, secondary, feedback, level, design, coverage, tuple(found))
 

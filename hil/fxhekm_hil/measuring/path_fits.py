@@ -4,12 +4,12 @@ Every path here is (taps, outputs, inputs), even of one channel.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fxhekm.internals import HELD_OUT, PathFit, columns, fir, fit_path, matrix, padded, plain, rms
+from fxhekm.internals import HELD_OUT, PathFit, columns, fir, fit_path, fit_to_noise, matrix, padded, plain, rms
 from fxhekm.support import DeviceError, Floats
 from fxhekm_hil.measuring.takes import Take, channel_name
 
@@ -21,12 +21,13 @@ DEEP_ENOUGH_DB = 40.0
 NEAR_ENOUGH_DB = 0.1
 NEAR_ENOUGH = 0.02  # of a fit in dB, where loud noise keeps every fit shallow
 LEAST_PRIMARY_DB = 3.0
-UNEXCITED = 1e-4  # of the reference's mean level: in a band that is fainter, the primary path falls away
 AUDIBLE_DB = 0.1  # a fit that explains less than this has found nothing
 HARMLESS_LOOP_GAIN = 0.003  # feedback this weak is not worth its taps
 GOOD_FEEDBACK_DB = 15.0
 MOST_CLIPPED = 5e-4
 FAINT_STEPS = 4  # a real converter's own noise may reach this
+
+Fit = Callable[[Floats, Floats, int], PathFit]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +59,12 @@ def fit_primary(noise: Take, step: float, *, needed: bool) -> PathFit | None:
         raise DeviceError(f"{silent[0].capitalize()} is silent: it is muted, unpowered or not connected.")
     if not noise.x.size:
         return None
-    fit = shortest_fit(noise.x, noise.e, regularisation=UNEXCITED)
+    fit = shortest_fit(noise.x, noise.e, fit=fit_to_noise)
     if fit.fit_db >= LEAST_PRIMARY_DB:
         return fit
     if faint := [name for name, level in levels.items() if level < FAINT_STEPS * step]:
         cause = f"{faint[-1].capitalize()} reads only a few bits: it may be muted, or need more gain."
-    elif shortest_fit(noise.e, noise.x).fit_db >= LEAST_PRIMARY_DB:
+    elif shortest_fit(noise.e, noise.x, fit=fit_to_noise).fit_db >= LEAST_PRIMARY_DB:
         cause = "The error microphone hears the noise first: the two are probably swapped."
     else:
         cause = "They hear different sounds. Move the reference nearer to the source, and shield both from airflow."
@@ -128,29 +129,27 @@ def paths_of(found: Sequence[Loudspeaker], noise: Take) -> tuple[PathFit, PathFi
     return secondary, feedback
 
 
-def shortest_fit(
-    source: Floats, responses: Floats, most_taps: int = LENGTHS[-1], regularisation: float = 1e-7
-) -> PathFit:
+def shortest_fit(source: Floats, responses: Floats, most_taps: int = LENGTHS[-1], fit: Fit = fit_path) -> PathFit:
     """For each response, the shortest path that fits about as well as any. The fit is that of all together."""
     source, unseen = plain(source), responses[round(len(source) * (1 - HELD_OUT)) :]
-    fits = [_shortest(source, response, most_taps, regularisation) for response in responses.T]
+    fits = [_shortest(source, response, most_taps, fit) for response in responses.T]
     power = np.square(unseen).sum(axis=0) + 1e-300
-    missed = power @ [10 ** (-fit.fit_db / 10) for fit in fits]
-    return PathFit(_stacked([matrix(fit.taps) for fit in fits], 1), float(10 * np.log10(power.sum() / missed)))
+    missed = power @ [10 ** (-one.fit_db / 10) for one in fits]
+    return PathFit(_stacked([matrix(one.taps) for one in fits], 1), float(10 * np.log10(power.sum() / missed)))
 
 
-def _shortest(source: Floats, response: Floats, most_taps: int, regularisation: float) -> PathFit:
+def _shortest(source: Floats, response: Floats, most_taps: int, fit: Fit) -> PathFit:
     """The last quarter plays no part in the choice of a length either."""
     longest = min(most_taps, max(len(source) // SAMPLES_PER_TAP // columns(source).shape[1], LENGTHS[0]))
     seen = round(len(source) * (1 - HELD_OUT))
     scores: dict[int, float] = {}
     for taps in (*(length for length in LENGTHS if length < longest), longest):
-        scores[taps] = min(fit_path(source[:seen], response[:seen], taps, regularisation).fit_db, DEEP_ENOUGH_DB)
+        scores[taps] = min(fit(source[:seen], response[:seen], taps).fit_db, DEEP_ENOUGH_DB)
         if scores[taps] == DEEP_ENOUGH_DB:
             break
     best = max(scores.values())
     enough = best - min(NEAR_ENOUGH_DB, NEAR_ENOUGH * abs(best))
-    return fit_path(source, response, next(taps for taps, score in scores.items() if score >= enough), regularisation)
+    return fit(source, response, next(taps for taps, score in scores.items() if score >= enough))
 
 
 def _stacked(paths: Sequence[Floats], axis: int) -> Floats:

@@ -34,7 +34,7 @@ def draw(paths: Mapping[str, PathFit], coverage: Coverage, sample_rate: float) -
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     for axes in panels:
         if 0 < len(axes.get_legend_handles_labels()[1]) <= MOST_LABELS + 1:
-            axes.legend(fontsize="x-small", ncols=2, framealpha=0.7)
+            axes.legend(fontsize="x-small", ncols=1 + (len(axes.lines) > 2), framealpha=0.7)
     return figure
 
 
@@ -42,9 +42,11 @@ def _path(name: str, fit: PathFit, coverage: Coverage, sample_rate: float, in_ti
     taps, (source, sink) = matrix(fit.taps), ENDS[name]
     size = 1 << max(2 * len(taps), 2 * len(coverage.hz)).bit_length()
     hz = np.fft.rfftfreq(size, 1 / sample_rate)
-    levels = _db(np.abs(np.fft.rfft(taps, size, axis=0)) ** 2)
+    responses = np.fft.rfft(taps, size, axis=0)
+    levels = _db(np.abs(responses) ** 2)
     if name == "primary":
-        levels = levels * np.interp(hz, coverage.hz, coverage.excited)[:, None, None]
+        known = np.interp(hz, coverage.hz, coverage.excited)[:, None, None]
+        levels, taps = levels * known, np.fft.irfft(responses * np.nan_to_num(known), axis=0)[: len(taps)]
         in_frequency.fill_between(
             coverage.hz, 0, 1, ~(coverage.excited > 0), transform=in_frequency.get_xaxis_transform(), **UNEXCITED
         ).set_label("not excited by the noise")
@@ -52,7 +54,7 @@ def _path(name: str, fit: PathFit, coverage: Coverage, sample_rate: float, in_ti
         style, label = _style(number), f"{source}{of + 1} to {sink}{to + 1}" if fit.taps.ndim > 1 else None
         in_time.plot(np.arange(len(taps)) * 1000 / sample_rate, taps[:, to, of], label=label, **style)
         in_frequency.plot(hz[1:], levels[1:, to, of], **style)
-    part = ", as far as the noise shows it" * (name == "primary")
+    part = ", in the bands that the noise excites" * (name == "primary")
     in_time.set(title=f"{name.capitalize()} path{part}", xlabel="Time (ms)")
     in_frequency.set(title=f"Its response; it fits to {fit.fit_db:.1f} dB", ylabel="Gain (dB)")
     if np.isfinite(levels[1:]).any():

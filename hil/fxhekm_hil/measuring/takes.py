@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import correlate
 
 from fxhekm.internals import columns, fir
 from fxhekm.support import DeviceError, Floats, InputError
@@ -118,8 +119,8 @@ class Recorder:
         return Take(x - x.mean(axis=0), y - y.mean(axis=0), e - e.mean(axis=0), offsets, clipped)
 
 
-def joined(takes: Sequence[Take], primary: Floats | None, sample_rate: float) -> tuple[Floats, Floats]:
-    """One recording of the references and the error microphones.
+def joined(takes: Sequence[Take], primary: Floats | None, sample_rate: float, least: int = 0) -> tuple[Floats, Floats]:
+    """One recording of the references and the error microphones. Takes repeat until it has `least` samples.
 
     Across a join the error microphones must still hear what the references heard, or no filter could cancel them there.
     So only what the primary path leaves unexplained is faded from take to take, and the rest is made again.
@@ -129,11 +130,21 @@ def joined(takes: Sequence[Take], primary: Floats | None, sample_rate: float) ->
         return 0.0 if primary is None else columns(fir(primary, x))
 
     count, references = takes[0].x.shape
-    lead = 0 if primary is None else len(primary)
-    fade = min(round(FADE_SECONDS * sample_rate), count // 8)
-    rising = np.sin(np.linspace(0, np.pi / 2, fade))[:, None]
-    whole, *later = (np.column_stack([take.x, take.e - explained(take.x)]) for take in takes)
-    for piece in (part[lead:] for part in later):
-        whole = np.r_[whole[:-fade], whole[-fade:] * rising[::-1] + piece[:fade] * rising, piece[fade:]]
+    lead, fade = 0 if primary is None else len(primary), min(round(FADE_SECONDS * sample_rate), count // 8)
+    pieces = [np.column_stack([take.x, take.e - explained(take.x)]) for take in takes]
+    whole, used = pieces[0], 1
+    while used < len(pieces) or len(whole) < least:
+        whole, used = _faded_into(whole, pieces[used % len(pieces)][lead:], fade), used + 1
     x = whole[:, :references]
     return x, whole[:, references:] + explained(x)
+
+
+def _faded_into(earlier: Floats, later: Floats, fade: int) -> Floats:
+    """`later` joins in where its tones are most nearly in step, and the level stays even."""
+    end = earlier[-fade:]
+    start = int(np.argmax(correlate(later[: 2 * fade], end, "valid")))
+    beginning = later[start : start + fade]
+    likeness = max(np.sum(end * beginning) / np.sqrt(np.sum(end**2) * np.sum(beginning**2) + 1e-300), 0)
+    rising = np.sin(np.linspace(0, np.pi / 2, fade))[:, None] ** 2
+    level = np.sqrt(1 - 2 * (1 - likeness) * rising * (1 - rising))
+    return np.concatenate([earlier[:-fade], (end * (1 - rising) + beginning * rising) / level, later[start + fade :]])

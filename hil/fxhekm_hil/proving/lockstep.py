@@ -9,6 +9,7 @@ import numpy as np
 from fxhekm import Setup
 from fxhekm.internals import COUNTERS, Conduct, Core, Rig, Trace, metrics
 from fxhekm.support import Floats, Samples
+from fxhekm_hil.device import settings
 from fxhekm_hil.proving.evidence import Evidence
 from fxhekm_hil.proving.following import follow
 from fxhekm_hil.proving.result import compare
@@ -60,6 +61,8 @@ def _check_state(found: Evidence, core: Core) -> None:
             found.faults.append(f"the device has {found.weights.size} weights, not {core.weights.size}")
         elif first := compare(found.weights, core.weights, exact=exact).first:
             found.faults.append(f"final weight {first.sample} is {first.got:.9g}, not {first.expected:.9g}")
+    if exact and found.learnt and (apart := settings.differences(found.learnt, core.in_use)):
+        found.faults.append(f"the paths that the device learnt are not the simulation's: {apart[0]}")
     for name in COUNTERS if exact else ():
         if (count := getattr(found.status, name)) != core.counters[name]:
             found.faults.append(f"the device counts {count} for '{name}', and the simulation {core.counters[name]}")
