@@ -12,6 +12,7 @@ import numpy as np
 from fxhekm.internals import HELD_OUT, PathFit, columns, fir, fit_path, fit_to_noise, matrix, padded, plain, rms
 from fxhekm.support import DeviceError, Floats
 from fxhekm_hil.measuring.takes import Take, channel_name
+from fxhekm_hil.measuring.tones import steady_tones
 
 log = logging.getLogger("fxhekm.hil")
 
@@ -37,7 +38,7 @@ class Loudspeaker:
     secondary: PathFit
     feedback: PathFit | None
     probe: Floats
-    heard: Floats  # by the error microphones, without the noise that the references explain
+    heard: Floats  # by the error microphones, without steady tones or the noise that the references explain
 
     @property
     def polarity(self) -> int:
@@ -83,12 +84,22 @@ def fit_loudspeaker(probe: Take, number: int, primary: PathFit | None, most_taps
     _refuse_clipping(probe, "during the probe", "Lower --level, the amplifier's gain or the preamplifier's.")
     y, heard, feedback = probe.y[:, number], probe.e, None
     if primary:
-        echo = shortest_fit(np.r_[0, y[:-1]], probe.x)  # the reference is sampled before the output is written
+        earlier = np.r_[0, y[:-1]]  # the reference is sampled before the output is written
+        echo = shortest_fit(earlier, _without_tones(earlier, probe.x))
         feedback = PathFit(padded(echo.taps, 1), echo.fit_db) if echo.fit_db >= AUDIBLE_DB else None
         # If the noise is still on, the references say what it does at the error microphones.
         noise = probe.x - columns(fir(feedback.taps, y)) if feedback else probe.x
         heard = min(heard, heard - columns(fir(primary.taps, noise)), key=rms)
+    heard = _without_tones(y, heard, most_taps)
     return Loudspeaker(shortest_fit(y, -heard, most_taps), feedback, y, heard)
+
+
+def _without_tones(probe: Floats, heard: Floats, most_taps: int = LENGTHS[-1]) -> Floats:
+    """A first fit keeps the probe's own sound from being taken with them."""
+    if not (tones := steady_tones(heard)).any():
+        return heard
+    rough = shortest_fit(probe, heard - tones, most_taps)
+    return heard - steady_tones(heard - columns(fir(rough.taps, probe)))
 
 
 def check_loudspeakers(found: Sequence[Loudspeaker], least_db: float, most_taps: int) -> None:

@@ -13,7 +13,7 @@ import fxhekm_hil
 from fxhekm.core.numbers import PARAMS
 from fxhekm_hil.ports.emulators.host import SLOT_BYTES, HostMachine, build_for_host
 from fxhekm_hil.wire.protocol import SPAN, START, Answer, Command, Region
-from hil.benches import FEEDBACK, HOST, SECONDARY, direct
+from hil.benches import FEEDBACK, HOST, SECONDARY, direct, on_socket
 
 
 def tunings(target):
@@ -156,6 +156,21 @@ def test_a_whole_record_that_does_not_suit_is_ignored_and_reported(machine, faul
     assert direct(machine, built).info.saved_ignored
 
 
+def test_a_calibration_from_other_defaults_is_explained_and_read_out(cli, design_file, tmp_path):
+    built, (old, *_) = HOST.bench(), tunings(HOST)
+    file, out = design_file(built), tmp_path / "held.npz"
+    machine = HostMachine(build_for_host(built), None)
+    machine.write_flash(0, record("0123", old.core))
+    machine.reset()
+    with on_socket(machine) as url:
+        got = cli("calibrate", "get", file, "--port", url, "--out", out, "--json").json["ignored"]
+        with pytest.raises(fxhekm.DeviceError, match=r"untuned.*defaults.*calibrate get"):
+            fxhekm_hil.connect(old, url)
+    assert (int(got["built_hash"], 16), got["design_hash"], got["params"]) == (0x123, old.core.hash, old.core.params)
+    assert np.load(out)["saved_secondary"] == pytest.approx(old.controller.secondary, abs=1e-4)
+    assert np.load(out)["secondary"] == pytest.approx(SECONDARY, abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("name", "value", "answer"),
     [
@@ -194,6 +209,9 @@ def test_the_probe_obeys_the_limit_and_always_ends(machine):
         ({"controller__output_limit": 1.5}, "limited to 0.5 of full scale"),
         ({"controller__arithmetic": "float32"}, "built for fixed arithmetic"),
         ({"sample_rate": 8000}, "at 4000 Hz"),
+        ({"controller__tracking": True}, "built without tracking"),
+        ({"controller__decimation": 2}, "built for controller.decimation = 1"),
+        ({"controller__structure": "hybrid"}, "built for feedforward control"),
     ],
 )
 def test_a_design_that_does_not_fit_changes_nothing(machine, changes, words):

@@ -7,7 +7,7 @@ import fxhekm
 import fxhekm_hil
 from fxhekm_hil.device.wiring import PlantWiring
 from fxhekm_hil.measuring.identification import NOISE_OFF, NOISE_ON
-from hil.benches import FEEDBACK, HOST, PRIMARY, SECONDARY, on_socket, power_db
+from hil.benches import EARS, FAN, FEEDBACK, HOST, PRIMARY, SECONDARY, on_socket, power_db
 
 
 def misfit_db(measured, true):
@@ -93,6 +93,56 @@ def test_the_probe_stays_below_clipping_by_itself():
     assert measure(Faulty(y=lambda value: 4 * value)).level == 1 / 32
 
 
+def test_a_tone_says_nothing_of_the_primary_path_elsewhere():
+    tone = HOST.bench(noise__reference=FAN | {"harmonics": 1, "broadband_db": -100}, noise__samples=8000)
+    with fxhekm_hil.connect(HOST.bench(), "host", plant=tone) as device:
+        found = fxhekm_hil.identify(device, seconds=2, level=0.1)
+    ((low, high),) = found.excited_hz
+    assert 190 < low < FAN["blade_hz"] < high < 270
+    assert found.design.tables.plant.primary is None
+    assert fxhekm_hil.run_hil(found.design, "host", "live", plant=tone).reduction_db > 25
+    assert measure(Faulty(), level=0.1).excited_hz == ((0, 2000),)
+
+
+def test_takes_that_memory_cuts_short_are_joined_with_no_seam(monkeypatch):
+    monkeypatch.setattr("fxhekm_hil.ports.emulators.host.SPARE_BYTES", 6 * 1200)
+    setup = HOST.bench(noise__samples=8000)
+    with fxhekm_hil.connect(setup, "host") as device:
+        noise = fxhekm_hil.identify(device, seconds=0.9, level=0.1).design.values["noise"]
+    x, d = np.array(noise["reference"]), np.array(noise["error"])
+    assert len(x) >= 8000
+    assert np.abs((d - np.convolve(x, PRIMARY)[: len(d)])[10:]).max() < 6 * setup.scenario.sensor_std
+    assert np.corrcoef(x[:900], x[1000:1900])[0, 1] < 0.2  # the second take is new noise
+
+
+@pytest.mark.parametrize("name", ["1x2x2", "feedback", "hybrid", "decimated"])
+def test_each_structure_is_measured_and_then_cancels_live(emulated, cli, design_file, tmp_path, name):
+    truth, out = emulated.structure(name, **{"noise.samples": 4000}), tmp_path / "rig.toml"
+    file = design_file(truth)
+    found = cli("identify", file, "--port", "emulator", "--seconds", 1, "--level", 0.1, "--out", out, "--json").json
+    assert [one["polarity"] for one in found["loudspeakers"]] == ([-1, 1] if name == "1x2x2" else [-1])
+    assert (tmp_path / "rig-paths.png").read_bytes().startswith(b"\x89PNG")
+    measured = fxhekm.prepare(out)
+    if name == "1x2x2":
+        for paths, true in zip(measured.scenario.stages[0].secondary.transpose(1, 2, 0), EARS, strict=True):
+            assert all(misfit_db(*pair) < -30 for pair in zip(paths, true, strict=True))
+    live = fxhekm_hil.run_hil(measured, "emulator", "live", plant=truth)
+    assert live.passed, live.failure
+    assert live.reduction_db > max(fxhekm.simulate(design).reduction_db for design in (measured, truth)) - 3
+
+
+def test_a_dead_loudspeaker_is_named():
+    class Unplugged(PlantWiring):
+        def error(self, output):
+            return super().error(output * [1, 0])
+
+    setup = HOST.structure("1x2x2")
+    wiring = Unplugged(setup)
+    with on_socket(HOST.machine(setup, wiring)) as url, fxhekm_hil.connect(setup, url) as device:
+        with pytest.raises(fxhekm.DeviceError, match=r"of loudspeaker 2 .* No microphone heard"):
+            fxhekm_hil.identify(device, seconds=0.5, level=0.1)
+
+
 def test_the_command_writes_a_design_and_overwrites_nothing(cli, design_file, tmp_path):
     file, out = design_file(HOST.bench()), tmp_path / "rig" / "measured.toml"
     file.write_text("# My bench\n" + file.read_text())
@@ -108,6 +158,7 @@ def test_the_command_writes_a_design_and_overwrites_nothing(cli, design_file, tm
     for options, words in (
         (["--out", out], "--force"),
         (["--out", file], "--force"),
+        (["--plot", tmp_path / "paths.bmp"], ".png"),
         (["--level", 0.6], "output limit"),
         (["--level", "nan"], "output limit"),
         (["--seconds", 0.01], "at least"),

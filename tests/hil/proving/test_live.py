@@ -9,8 +9,9 @@ import pytest
 
 import fxhekm
 import fxhekm_hil
+from fxhekm_cli.watch import Watch
 from fxhekm_hil.device.wiring import PlantWiring
-from hil.benches import HOST, Relay, Unplugged, direct, on_socket
+from hil.benches import FAN, HOST, Relay, Unplugged, direct, on_socket, power_db
 
 
 def test_with_no_plant_to_ask_the_device_measures_its_own_reduction():
@@ -134,6 +135,55 @@ def test_ctrl_c_leaves_no_loudspeaker_playing():
             device.start("live")
             device.wait(interrupt)
         assert device.status().stop_reason == "requested"
+
+
+@pytest.mark.parametrize("mode", ["lockstep", "selftest", "live"])
+def test_ctrl_c_keeps_what_had_arrived(cli, design_file, tmp_path, monkeypatch, mode):
+    def interrupting(self, start, end, total):
+        def advance(done):
+            if self.samples > 500 and not interrupted:
+                interrupted.append(done)
+                raise KeyboardInterrupt
+
+        return advance
+
+    interrupted = []
+    monkeypatch.setattr("fxhekm_hil.proving.evidence.Evidence.stage", interrupting)
+    file, out = design_file(HOST.bench(noise__samples=60000)), tmp_path / "partial.npz"
+    outcome = cli("hil", file, "--port", "host", "--mode", mode, "--signals", out, "--json")
+    result, kept = outcome.json, np.load(out)
+    assert (outcome.status, result["passed"], "Interrupted" in result["error"]) == (130, False, True)
+    assert 500 < result["samples"] == result["compared"] == len(kept["e"])
+    assert (result["mismatches"], kept["y"].any()) == (0, True)
+
+
+def test_the_verdict_and_the_figures_are_those_of_simulate(cli, design_file):
+    for setup, status in ((HOST.bench(), 0), (HOST.bench(controller__rho=1e-7), 1)):
+        device, simulated = (
+            cli("hil", file := design_file(setup), "--port", "host", "--json"),
+            cli("simulate", file, "--json"),
+        )
+        assert device.status == simulated.status == status
+        for name in ("failure", "cautions", "reduction_db", "reduction_dba", "loudest_db", "third_octaves"):
+            assert device.json[name] == simulated.json[name], name
+
+
+def test_the_monitor_sees_the_spectrum_with_and_without_control():
+    setup = HOST.structure("feedback", **{"noise.samples": 8000})
+    with fxhekm_hil.connect(setup, "host") as device:
+        device.start("live")
+        while device.status().samples < 4000:
+            pass
+        reading = next(seen for seen in fxhekm_hil.monitor(device) if seen.spectrum)
+    spectrum, watch = reading.spectrum, Watch("Bench")
+    assert spectrum.hz[np.argmax(spectrum.without_db)] == pytest.approx(FAN["blade_hz"], rel=0.05)
+    alone = 10 * np.log10(np.sum(10 ** (np.array(spectrum.without_db) / 10)))
+    assert alone == pytest.approx(power_db(setup.scenario.first.d / setup.core.ranges.error), abs=1)
+    assert reading.reduction_db > 10
+    watch.add(reading)
+    lines = watch.text(reading, "utf-8").splitlines()
+    assert (len(lines) <= 21, max(map(len, lines)) < 80, "░" in lines[-8]) == (True, True, True)
+    assert watch.text(reading, "cp1252").isascii()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends SIGINT")
