@@ -138,9 +138,9 @@ def test_a_dead_loudspeaker_is_named():
 
     setup = HOST.structure("1x2x2")
     wiring = Unplugged(setup)
-    with on_socket(HOST.machine(setup, wiring)) as url, fxhekm_hil.connect(setup, url) as device:
-        with pytest.raises(fxhekm.DeviceError, match=r"of loudspeaker 2 .* No microphone heard"):
-            fxhekm_hil.identify(device, seconds=0.5, level=0.1)
+    refusal = pytest.raises(fxhekm.DeviceError, match=r"of loudspeaker 2 .* No microphone heard")
+    with on_socket(HOST.machine(setup, wiring)) as url, fxhekm_hil.connect(setup, url) as device, refusal:
+        fxhekm_hil.identify(device, seconds=0.5, level=0.1)
 
 
 def test_the_command_writes_a_design_and_overwrites_nothing(cli, design_file, tmp_path):
