@@ -1,4 +1,5 @@
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -160,3 +161,18 @@ def test_the_search_finds_the_bottom_of_a_bowl(start, bottom):
         return [float(np.sum(np.subtract(point, bottom) ** 2)) for point in points]
 
     assert descend(start, (12, 7), [{0: 1, 1: 1}, {0: 1}, {1: 1}], costs, lambda: 0.0) == bottom
+
+
+def test_designing_again_turns_on_what_a_released_design_predates():
+    released = fxhekm.load_design(Path(__file__).parents[1] / "released" / "0.1.0" / "design.toml")
+    assert fxhekm.prepare(released).choices == {}
+    again = fxhekm.tune(released)
+    assert (again.choices["limiter"].value, again.choices["tracking"].value) == ("power", True)
+    assert "load" in again.choices["tracking"].reason
+
+
+def test_it_keeps_the_defaults_when_the_search_is_misled(monkeypatch):
+    monkeypatch.setattr(judge.Judge, "_mean", lambda self, point: -self.outcomes[point][0].residual_db)
+    monkeypatch.setattr(judge, "MAX_RUNS", 60)
+    design = small_duct(noise__seconds=1)
+    assert fxhekm.tune(design).simulation.reduction_db > fxhekm.simulate(design).reduction_db - 0.05

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +43,7 @@ class Trial:
     v: Floats  # the part of d that the reference does not predict
     muted: NDArray[np.bool_]
     counters: Mapping[str, int]
+    tracking: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(0, np.uint8))  # the phase at each sample
 
 
 def run_trials(setup: Setup, noises: Sequence[Noise]) -> Iterator[Trial]:
@@ -65,7 +66,9 @@ def _signals(setup: Setup, noise: Noise, y: Floats, e: Floats, w: Floats) -> Sig
 def _in_core(setup: Setup, noise: Noise) -> Trial:
     core = Core(setup.core)
     trace = core.run(setup.scenario, noise)
-    return Trial(_signals(setup, noise, trace.y, trace.e, core.weights), noise.v, trace.muted, core.counters)
+    return Trial(
+        _signals(setup, noise, trace.y, trace.e, core.weights), noise.v, trace.muted, core.counters, trace.tracking
+    )
 
 
 def _as_published(setup: Setup, noises: Sequence[Noise]) -> Iterator[Trial]:

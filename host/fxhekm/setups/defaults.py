@@ -262,6 +262,8 @@ def _offer_levels(draft: _Draft, bench: Workbench, rule: Rule) -> None:
     if not all(map(draft.is_open, rule.levels)):
         offer("error_scale", "absolute", "levels were given, so they are in the design's units")
     offer("error_scale", "tracked", "the gate and the kernel follow the running median of the error")
+    if bench.estimate_gain:
+        offer("scale_floor_db", -18.0, "a knock that passed the gate would reach the loudspeaker")
     offer("scale_floor_db", -6.0, "the gate never shuts on an error that the noise itself explains")
     for key, (value, reason) in _shape_values(bench, rule, draft.settings).items():
         offer(key, value, reason)

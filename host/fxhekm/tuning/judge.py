@@ -19,9 +19,10 @@ from fxhekm.tuning.ordeals import Ordeal, Outcome
 from fxhekm.tuning.search import Point
 from fxhekm.tuning.space import Space
 
-LOAD_BUDGET = 0.85  # of the sample period
+LOAD_BUDGET, TRACKING_BUDGET = 0.85, 0.9  # of the sample period
 LOAD_DB = 0.3  # the price of a whole period: of two equal controllers, the cheaper wins
 UNCOMPENSATED_DB = 0.15  # without delay compensation, a tone that the ordeals lack may upset the loop
+TRACKING_DB = 1.5  # what it is worth giving up on a steady plant, to keep cancelling on one that changes
 OVERLOAD_DB = 1.0  # the price of missing the budget of a board that the design does not name
 HOPELESS_DB = 0.4  # a point this much worse in the first ordeal is spared the others
 # A feedback loop is held to these unless [require] has its own: any error in the path that is as large as 3 dB of gain.
@@ -61,7 +62,8 @@ class Judge:
         return min(self._runs / self._allowed, 1.0)
 
     def fits(self, point: Point) -> bool:
-        return self._free_of_board or self._load(point) <= LOAD_BUDGET
+        budget = TRACKING_BUDGET if self._space.values(point).tracking else LOAD_BUDGET
+        return self._free_of_board or self._load(point) <= budget
 
     def costs(self, points: Sequence[Point], best: Point | None) -> list[float]:
         """In dB; infinite for a point that cannot run, or is clearly worse than `best`."""
@@ -83,10 +85,14 @@ class Judge:
         """At its own rate, and with no tracking: the ordeals test the controller as it is before that acts."""
         bench = self._bench.under(values)
         try:
-            controller = replace(assemble(bench, values), tracking=False, decimation=1, resampling=np.zeros(0))
+            controller = replace(assemble(bench, replace(values, tracking=False)), decimation=1, resampling=np.zeros(0))
             return core_data(controller, self._arithmetic, bench.optimum(values.taps), bench.energies(values))
         except InputError:
             return None
+
+    def outcomes_of(self, core: CoreData) -> list[tuple[Ordeal, Outcome]]:
+        self._run({(): core}, len(self._ordeals))
+        return list(zip(self._ordeals, self._by_hash[core.hash], strict=True))
 
     def _first(self, point: Point) -> float:
         return self.outcomes[point][0].residual_db + self._breach(point)
@@ -125,7 +131,8 @@ class Judge:
     def _price(self, point: Point, best: Point | None) -> float:
         load = self._load(point)
         price = LOAD_DB * (math.log1p(load) if self._free_of_board else load)
-        price += UNCOMPENSATED_DB * (not self._space.values(point).delay_compensation)
+        values = self._space.values(point)
+        price += UNCOMPENSATED_DB * (not values.delay_compensation) - TRACKING_DB * values.tracking
         if self.fits(point):
             return price
         # What the user gave may be over budget already. Then only making it worse is barred.

@@ -93,7 +93,16 @@ def ordeals_for(bench: Workbench) -> tuple[Ordeal, ...]:
 
     def on(name: str, weight: float, other: Stage, plenty_db: float) -> Ordeal:
         scenario = steady.steady(other)
-        return Ordeal(name, weight, scenario, noises(scenario, 2), plenty_db=plenty_db, vital=True)
+        return Ordeal(
+            name,
+            weight,
+            scenario,
+            noises(scenario, 2),
+            STEP_MARGIN if bench.estimate_gain else 1.0,
+            0.5,
+            plenty_db,
+            True,
+        )
 
     if bench.estimate_gain:
         paths = {"a path 3 dB stronger": 2**0.5 * stage.secondary, "a path 3 dB weaker": stage.secondary / 2**0.5}

@@ -1,9 +1,13 @@
 """Saying in a line why each tuned value is what it is."""
 
+from dataclasses import replace
+
+from fxhekm.boards.description import Board
 from fxhekm.control.rules import RULES
-from fxhekm.control.settings import OFF_DB
+from fxhekm.control.settings import OFF_DB, Settings
 from fxhekm.setups.defaults import Choice
 from fxhekm.setups.estimates import lost_energy
+from fxhekm.setups.lengths import load_of_values
 from fxhekm.setups.preparation import Setup
 from fxhekm.setups.step_size import equivalent_step
 from fxhekm.setups.workbench import Workbench
@@ -50,6 +54,10 @@ def explain(setup: Setup, bench: Workbench, space: Space, point: Point) -> dict[
     choices = {key: Choice(values.value_of(key), reasons.get(key, choice.reason)) for key, choice in known.items()}
     if "effort_shape" in choices and not values.effort_shape:
         del choices["effort_shape"]
+    if "tracking" in at:
+        choices["tracking"] = Choice(
+            values.tracking, _tracking_reason(bench, values, setup.design.tables.target.description)
+        )
     if "secondary_taps" in at:
         choices.pop("secondary_taps", None)
         if (kept := at["secondary_taps"]) < max(space.axes["secondary_taps"].rungs):
@@ -58,3 +66,10 @@ def explain(setup: Setup, bench: Workbench, space: Space, point: Point) -> dict[
                 kept, f"tuned: the rest holds {lost:.2%} of the path's energy, and costs time"
             )
     return choices
+
+
+def _tracking_reason(bench: Workbench, values: Settings, board: Board) -> str:
+    off, on = (load_of_values(bench, replace(values, tracking=tracking), board) for tracking in (False, True))
+    if values.tracking:
+        return f"learns the paths again when the rig changes, with a brief probe; the load is {on:.0%}, not {off:.0%}"
+    return f"off: it would take the load from {off:.0%} to {on:.0%}, and making room costs too much reduction"

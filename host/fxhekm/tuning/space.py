@@ -24,6 +24,7 @@ KEPT_ENERGY = (0.98, 0.99, 0.997, 0.999, 0.9999)  # of the secondary path
 
 # In the order of how much they usually matter. Some go together, because each changes the step that is best.
 MOVES: Sequence[Mapping[str, int]] = (
+    {"tracking": 1},
     {"step": 1, "first_step": 1},
     {"energy_floor_db": 1, "step": 1, "first_step": 1},
     {"extra_effort_db": 1},
@@ -40,6 +41,8 @@ MOVES: Sequence[Mapping[str, int]] = (
     {"delta_db": 1},
     {"delay_compensation": 1},
     {"secondary_taps": 1},
+    {"tracking": 1, "secondary_taps": -1},
+    {"tracking": 1, "taps": -1},
     {"leak_seconds": 1},
 )
 
@@ -150,6 +153,8 @@ class Space:
                 axes["whitening_taps"] = Axis((0, 8, 16, 32, 64, 128), len(base.whitening))
         if "effort_db" in self._open and (whole.estimate_gain or whole.excerpt.x.ndim + whole.secondary.ndim > 2):
             axes["extra_effort_db"] = Axis((-20, -15, -10, -6, -3, 0, 3, 6, 10, 15, 20), 0)
+        if given.tracking is None and base.supervisor and self._board.kind != "micropython":
+            axes["tracking"] = Axis((False, True), False)
         if given.secondary_taps is None and lengths - {len(whole.secondary)}:
             axes["secondary_taps"] = Axis(
                 sorted({*lengths, len(whole.secondary)}), base.secondary_taps or len(whole.secondary)
