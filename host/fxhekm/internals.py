@@ -12,7 +12,6 @@ from fxhekm.dsp.path_fit import HELD_OUT, PathFit, fit_path, fit_to_noise
 from fxhekm.plant.live_plant import Rig
 from fxhekm.plant.scenario import Noise
 from fxhekm.runs.listening import wav_pair
-from fxhekm.runs.simulation import LOUDER_DB
 from fxhekm.runs.verdict import Conduct, verdict_of
 from fxhekm.setups.deadline import check_deadline
 from fxhekm.setups.preparation import DesignLike
@@ -24,7 +23,6 @@ __all__ = [
     "CORE_VERSION",
     "COUNTERS",
     "HELD_OUT",
-    "LOUDER_DB",
     "MAX_POINTS",
     "MAX_TAPS",
     "PARAMS",
