@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fxhekm.control.decimation import specification_of
 from fxhekm.control.textbook import textbook_loop
+from fxhekm.control.tracking_plan import TrackingStatus
 from fxhekm.core.host_build import COUNTERS, Core
 from fxhekm.plant.live_plant import Rig
 from fxhekm.plant.scenario import Noise
@@ -44,6 +45,8 @@ class Trial:
     muted: NDArray[np.bool_]
     counters: Mapping[str, int]
     tracking: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(0, np.uint8))  # the phase at each sample
+    tracker: TrackingStatus = field(default_factory=TrackingStatus)  # at the end
+    estimate: Floats | None = None  # of the secondary path at the end, if a tracker may have changed it
 
 
 def run_trials(setup: Setup, noises: Sequence[Noise]) -> Iterator[Trial]:
@@ -66,9 +69,12 @@ def _signals(setup: Setup, noise: Noise, y: Floats, e: Floats, w: Floats) -> Sig
 def _in_core(setup: Setup, noise: Noise) -> Trial:
     core = Core(setup.core)
     trace = core.run(setup.scenario, noise)
-    return Trial(
-        _signals(setup, noise, trace.y, trace.e, core.weights), noise.v, trace.muted, core.counters, trace.tracking
-    )
+    signals, estimate = _signals(setup, noise, trace.y, trace.e, core.weights), None
+    if setup.controller.tracking:
+        data = core.in_use
+        unit = data.ranges.error / data.ranges.output / 2.0 ** data.params["antinoise_shift"]
+        estimate = data.unpacked("secondary").astype(np.float64) * unit
+    return Trial(signals, noise.v, trace.muted, core.counters, trace.tracking, core.tracking, estimate)
 
 
 def _as_published(setup: Setup, noises: Sequence[Noise]) -> Iterator[Trial]:
