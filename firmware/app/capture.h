@@ -23,7 +23,7 @@ void capture_start(uint32_t count);
 /* Move up to `count` frames to `bytes`, and return the place after them. */
 uint8_t *capture_take(uint8_t *bytes, uint32_t count);
 
-static inline void capture_record(const sample_row *row)
+ROW_STEP void capture_record(const sample_row *row)
 {
     uint32_t wanted = capture.wanted;
     if (!wanted) {

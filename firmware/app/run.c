@@ -157,7 +157,7 @@ static void note_overrun(void)
 
 static inline bool clipped(int16_t value) { return (uint32_t)(value + CLIPPED) > 2u * CLIPPED; }
 
-static inline void account(const sample_row *row)
+ROW_STEP void account(const sample_row *row)
 {
     statistics *totals = &run.totals;
     capture_record(row);
@@ -196,14 +196,14 @@ static inline uint64_t samples_run(void)
     return (uint64_t)totals->wraps << 32 | totals->samples;
 }
 
-static inline void read_references(sample_row *row)
+ROW_STEP void read_references(sample_row *row)
 {
     EACH(c, AT_X, AT_Y) {
         row->at[c] = port_read_reference();
     }
 }
 
-static inline void play_and_listen(sample_row *row)
+ROW_STEP void play_and_listen(sample_row *row)
 {
     EACH(c, AT_Y, AT_E) {
         port_write_output(row->at[c]);
@@ -213,7 +213,7 @@ static inline void play_and_listen(sample_row *row)
     }
 }
 
-static inline void output(sample_row *row)
+ROW_STEP void output(sample_row *row)
 {
     fxhekm_sample values[AT_E];
     EACH(c, AT_X, AT_Y) {
@@ -229,7 +229,7 @@ static inline void output(sample_row *row)
     }
 }
 
-static inline void adapt(const sample_row *row)
+ROW_STEP void adapt(const sample_row *row)
 {
     fxhekm_sample e[FXHEKM_MICROPHONES];
     EACH(m, 0, FXHEKM_MICROPHONES) {

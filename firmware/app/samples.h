@@ -10,6 +10,9 @@ typedef struct {
     int16_t at[CHANNELS];
 } sample_row;
 
+/* A row stays in registers only if no call, even in a rare branch, takes its address. */
+#define ROW_STEP static inline __attribute__((always_inline))
+
 #define ONE_OF_EACH (AT_Y == 1 && CHANNELS == 3)
 #define EACH(channel, first, end) for (int channel = (first); channel < (end); channel++)
 

@@ -23,14 +23,14 @@ extern selftest_sample selftest;
 /* Make the next sample ready, unless it is. */
 void selftest_prepare(void);
 
-static inline void selftest_references(sample_row *row)
+ROW_STEP void selftest_references(sample_row *row)
 {
     EACH(c, AT_X, AT_Y) {
         row->at[c] = selftest.row.at[c];
     }
 }
 
-static inline void selftest_errors(sample_row *row)
+ROW_STEP void selftest_errors(sample_row *row)
 {
     const fxhekm_config *config = &settings.config;
     const fxhekm_params *p = &config->params;
