@@ -27,8 +27,9 @@ OVERLOAD_DB = 1.0  # the price of missing the budget of a board that the design 
 HOPELESS_DB = 0.4  # a point this much worse in the first ordeal is spared the others
 # A feedback loop is held to these unless [require] has its own: any error in the path that is as large as 3 dB of gain.
 STABILITY_MARGIN, AMPLIFICATION_DB = 0.42, 12.0
-LOOP_SPARE_DB = 0.5  # other noise leads to somewhat other weights
-BREACH_DB, REQUIRED_BREACH_DB = 0.5, 5.0  # for each dB beyond either
+LOOP_SPARE_DB = 0.3  # other noise leads to somewhat other weights
+BREACH_DB = 0.5  # for each dB beyond either
+FORBIDDEN_DB = 50.0  # for passing one that is required at all, and again for each dB
 # The search stops after about this many multiplications, so that its result does not depend on the computer.
 WORK = 1.3e11
 SEVERAL_WORK = 3  # times as much for more than one filtered reference
@@ -115,7 +116,7 @@ class Judge:
         margin_db = 20 * math.log10((required.stability_margin or STABILITY_MARGIN) / max(loop.tolerance, 1e-3))
         beyond = margin_db, min(loop.amplification_db, 60) - (required.amplification_db or AMPLIFICATION_DB)
         return sum(
-            REQUIRED_BREACH_DB * max(db + LOOP_SPARE_DB, 0) if given else BREACH_DB * max(db, 0)
+            FORBIDDEN_DB * (1 + db + LOOP_SPARE_DB) if given and db > -LOOP_SPARE_DB else BREACH_DB * max(db, 0)
             for db, given in zip(beyond, (required.stability_margin, required.amplification_db), strict=True)
         )
 

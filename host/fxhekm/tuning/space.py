@@ -67,6 +67,8 @@ class Space:
         self._base = setup.settings
         self._rule = RULES[self._given.algorithm]
         self._bench, self._board = bench, setup.design.tables.target.description
+        required = setup.design.tables.require
+        self.holds_loop = bool(required.stability_margin or required.amplification_db)
         self.values = cache(self._values)
         self.axes = {} if self._given.preset else self._axes()
         self.sizes = [len(axis.rungs) for axis in self.axes.values()]
@@ -152,7 +154,7 @@ class Space:
             if given.whitening_taps is None:
                 axes["whitening_taps"] = Axis((0, 8, 16, 32, 64, 128), len(base.whitening))
         if "effort_db" in self._open and (whole.estimate_gain or whole.excerpt.x.ndim + whole.secondary.ndim > 2):
-            axes["extra_effort_db"] = Axis((-20, -15, -10, -6, -3, 0, 3, 6, 10, 15, 20), 0)
+            axes["extra_effort_db"] = Axis((-20, -15, -10, -6, -3, 0, 3, 6, 10, 14, 17, 20, 23, 26, 30), 0)
         if given.tracking is None and base.supervisor and self._board.kind != "micropython":
             axes["tracking"] = Axis((False, True), False)
         if given.secondary_taps is None and lengths - {len(whole.secondary)}:

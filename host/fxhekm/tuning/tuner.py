@@ -102,6 +102,9 @@ def _start(space: Space, judge: Judge) -> Point:
     ]
     rich = next(filter(judge.fits, full), full[len(full) // 2])
     eager = space.moved(rich, energy_floor_db=-30, delta_db=-45, first_step=0.8, boost_seconds=5)
-    starts = list(dict.fromkeys(space.moved(at, tracking=on) for at in (space.start, rich, eager) for on in (0, 1)))
+    cautious = [space.moved(space.start, extra_effort_db=db) for db in (17, 26) if space.holds_loop]
+    starts = list(
+        dict.fromkeys(space.moved(at, tracking=on) for at in (space.start, rich, eager, *cautious) for on in (0, 1))
+    )
     costs = judge.costs(starts, None)
     return starts[costs.index(min(costs))]
