@@ -19,7 +19,7 @@ from fxhekm_codegen.firmware import cached, cached_files
 from fxhekm_codegen.headers import headers
 from fxhekm_codegen.toolchain import CORE, LANGUAGE, SECTIONS, files_in, find_compiler, is_compiled
 from hil.benches import direct
-from small_duct import small_duct
+from small_duct import PRIMARY, SECONDARY, small_duct
 
 HERE = Path(__file__).parent
 FOLDERS = [CORE, FIRMWARE / "app", FIRMWARE / "library"]
@@ -32,8 +32,13 @@ PROCESSORS = {
     "aarch64": ("-target aarch64-freestanding", "qemu-aarch64"),
 }
 KNOCKS = {"probability": 0.003, "std": 1.0}
+CROSSED = [0.0] * 6 + [0.3, 0.1]
 DESIGNS = {
     "one channel": {"plant__feedback": [0, 0, 0.2, -0.1], "controller__whitening_taps": 8},
+    "every stage": {
+        "plant": {"primary": [[PRIMARY], [PRIMARY[2:]]], "secondary": [[SECONDARY, CROSSED], [CROSSED, SECONDARY]]},
+        "controller": {"taps": 24, "structure": "hybrid", "decimation": 2, "tracking": True},
+    },
 }
 
 
@@ -43,17 +48,19 @@ def prepared(name):
 
 
 def program(processor, setup):
-    zig, version = find_compiler("zig")
-    command = [*zig, *PROCESSORS[processor][0].split(), *LANGUAGE, "-g0", *SECTIONS, *WARNINGS]
-    script = ["-T", str(HERE / "an505.ld")] * processor.startswith("cortex")
-    sources = files_in(HERE, *FOLDERS)
+    """The core knows nothing of the design, so zig's own cache serves it to the second."""
+    command = [*find_compiler("zig")[0], *PROCESSORS[processor][0].split(), *LANGUAGE, "-g0", *SECTIONS, *WARNINGS]
     include = [f"-I{path}" for path in (cached_files("include", headers(setup)), *FOLDERS)]
-    command += [*include, *script, "-Wl,--gc-sections", *map(str, filter(is_compiled, sources))]
+    script = ["-T", str(HERE / "an505.ld")] * processor.startswith("cortex")
 
     def link(folder):
-        run_tool([*command, "-o", str(folder / "agent.elf")], "zig")
+        core = {path: str(folder / f"{path.name}.o") for path in CORE.glob("*.c") if "f32" not in path.name}
+        for source, product in core.items():
+            run_tool([*command, "-c", str(source), "-o", product], "zig")
+        rest = [*map(str, filter(is_compiled, files_in(HERE, *FOLDERS[1:]))), *core.values()]
+        run_tool([*command, *include, *script, "-Wl,--gc-sections", *rest, "-o", str(folder / "agent.elf")], "zig")
 
-    return cached([version, command, *sources], link) / "agent.elf"
+    return cached([command, include, *files_in(HERE, *FOLDERS)], link) / "agent.elf"
 
 
 class Piped:
@@ -92,7 +99,8 @@ def test_fixed_point_is_bit_exact(processor, design, require, emulator):
         assert (result.samples, result.mismatches) == (setup.scenario.samples, 0)
         assert result.reduction_db > 0
 
-        x, e = int16_samples(rng, 2000), int16_samples(rng, 2000)  # to both rails
+        x, *errors = (int16_samples(rng, 2000) for _ in range(1 + setup.controller.microphones))  # to both rails
+        e = np.squeeze(np.column_stack(errors))
         device.start("lockstep")
         assert np.array_equal(device.step(x, e), Core(setup.core).replay(x, e))
 
