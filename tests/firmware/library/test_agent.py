@@ -13,7 +13,7 @@ from fxhekm.support import FIRMWARE, WARNINGS, compile_for_host
 from fxhekm_codegen.headers import headers
 from fxhekm_hil.wire.protocol import Command, Deframer, frame
 from hil.benches import direct
-from small_duct import RATE, small_duct
+from small_duct import PRIMARY, RATE, SECONDARY, small_duct
 
 FOLDERS = [FIRMWARE / name for name in ("core", "app", "library")]
 BLOCK = 32
@@ -21,8 +21,13 @@ PERIOD = 1000  # cycles a sample
 
 
 @cache
-def built():
-    setup = fxhekm.prepare(small_duct(noise__seconds=0.5, target__board="library", target__block_samples=BLOCK))
+def built(references, loudspeakers, microphones):
+    def matrix(path, columns):
+        return [[[0.0] * (row + 2 * column) + path for column in range(columns)] for row in range(microphones)]
+
+    plant = {"primary": matrix(PRIMARY, references), "secondary": matrix(SECONDARY, loudspeakers)}
+    noise = {"reference": [{"blade_hz": 120 + 50 * j} for j in range(references)], "seconds": 0.5}
+    setup = fxhekm.prepare(small_duct(plant=plant, noise=noise, target__board="library", target__block_samples=BLOCK))
     sources = [source for folder in FOLDERS for source in sorted(folder.glob("*.c"))]
     flags = ["-O1", "-shared", "-fPIC", *WARNINGS] + ["-Wl,-Bsymbolic"] * (sys.platform == "linux")
     header = (FOLDERS[-1] / "fxhekm_agent.h").read_text(encoding="utf-8")
@@ -34,8 +39,8 @@ def built():
 class Board:
     """A `Machine`. A silent block runs only while a request waits for one; the test runs the others."""
 
-    def __init__(self, **own):
-        self.setup, self.ffi, self.agent = built()
+    def __init__(self, shape=(1, 1, 1), **own):
+        self.setup, self.ffi, self.agent = built(*shape)
         self.received, self.sent, self.clock, self.block_cycles = bytearray(), bytearray(), 2**32 - 5000, 0
         self.alive, self.in_block, self.erased_in_block = True, False, []
         self.flash = bytearray(2 * 4096)
@@ -69,7 +74,7 @@ class Board:
 
     def block(self, inputs=None, load=0.0):
         inputs = np.zeros((BLOCK, 2), np.int16) if inputs is None else inputs
-        outputs = np.full(len(inputs), 77, np.int16)
+        outputs = np.full((len(inputs), self.setup.controller.loudspeakers), 77, np.int16)
         self.block_cycles, self.in_block = round(load * PERIOD * len(inputs)), True
         self.agent.fxhekm_agent_block(*(self.ffi.from_buffer("int16_t[]", a) for a in (inputs, outputs)), len(inputs))
         self.in_block = False
@@ -88,15 +93,17 @@ class Board:
         return sent
 
 
-def test_blocks_of_any_size_give_the_cores_outputs_and_then_silence():
-    board, rng = Board(), np.random.default_rng(0)
-    inputs = rng.integers(-3000, 3000, (3000, 2), np.int16)
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 3, 4)])
+def test_blocks_of_any_size_give_the_cores_outputs_and_then_silence(shape):
+    board, rng, (references, loudspeakers, microphones) = Board(shape), np.random.default_rng(0), shape
+    inputs = rng.integers(-3000, 3000, (3000, references + microphones), np.int16)
     assert not board.block(inputs).any()
     board.device.start("live", 2500)
     outputs = np.concatenate([board.block(part) for part in np.split(inputs, np.sort(rng.integers(0, 3000, 150)))])
-    expected = Core(board.setup.core).replay(*inputs[:2500].T)
-    assert expected[-100:].any()
-    assert np.array_equal(outputs, np.r_[expected, np.zeros(500)])
+    expected = Core(board.setup.core).replay(*map(np.squeeze, np.hsplit(inputs[:2500], [references])))
+    assert np.abs(expected).max(axis=0).all()
+    assert np.array_equal(outputs[:2500], expected.reshape(-1, loudspeakers))
+    assert not outputs[2500:].any()
     assert not board.agent.fxhekm_agent_sampling()
 
 

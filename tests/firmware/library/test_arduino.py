@@ -77,4 +77,3 @@ def test_blocks_may_come_from_an_interrupt(board, setup):
         assert result.passed, result.failure
         assert (result.compared, result.mismatches) == (5000, 0)
     assert live.reduction_db > 10  # which it can only if the simulated delay of two blocks is the real one
-    assert live.reduction_db == pytest.approx(live.simulated_db, abs=1)

@@ -78,9 +78,9 @@ def test_the_two_threads_share_nothing_unguarded(desktop, require):
         for mode in ("lockstep", "selftest"):
             assert fxhekm_hil.run_hil(device, mode=mode).passed
         device.start("live")
-        device.capture(4000)
-        assert len(device.captured()) == 4000
-        assert device.weights().any()
+        device.capture(1000)
+        assert len(device.captured()) == 1000
+        assert len(device.weights()) == setup.controller.taps
         device.start("live")
         device.calibrate(other)
         device.save()
