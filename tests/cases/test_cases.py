@@ -96,7 +96,7 @@ def test_an_earbud_at_a_codecs_rate_gets_lengths_that_fit_and_cancel(field_data)
 
 
 def test_a_run_that_ends_short_of_its_bound_says_what_holds_it_back():
-    setup = fxhekm.prepare(case("short_duct", noise__seconds=3))
+    setup = fxhekm.prepare(case("short_duct"))
     found, run = fxhekm.assess(setup), fxhekm.simulate(setup)
     promised = re.search(r'initial_weights = "wiener", it reaches (\S+) dB', found.shortfall(run))[1]
     started = fxhekm.simulate(setup.design.with_values({"controller.initial_weights": "wiener"}))

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy.signal import butter, lfilter, sosfilt
+from scipy.signal import butter, lfilter, sosfilt, welch
 
 import fxhekm
 from fxhekm.support.locations import EXAMPLES
@@ -135,10 +135,21 @@ def test_the_reduction_is_followed_through_a_change():
 def test_a_feedback_loop_states_its_margins_and_is_held_to_them():
     design = fxhekm.load_design(EXAMPLES / "fan.toml")
     run = fxhekm.simulate(design)
-    assert -min(run.levels.bands_db.values()) == pytest.approx(run.loop.amplification_db, abs=1.5)
+    before, after = (welch(signal[-3 * RATE :], nperseg=256)[1] for signal in (run.signals.d, run.signals.e))
+    worst = round(run.loop.amplified_at * 256)
+    assert 10 * np.log10(after[worst] / before[worst]) == pytest.approx(run.loop.amplification_db, abs=1.5)
     tuned = {f"controller.{key}": choice.value for key, choice in run.setup.choices.items()}
     assert "amplifies by" in fxhekm.simulate(design.with_values(tuned | {"require.amplification_db": 1})).failure
     assert "stability margin" in fxhekm.simulate(design.with_values(tuned | {"require.stability_margin": 2})).failure
+
+
+def test_a_tracked_loop_is_judged_with_the_path_that_it_has_learnt():
+    swap = {"plant.changes": [{"at_seconds": 3, "secondary_gain": -1}], "controller.tracking": True}
+    run = fxhekm.simulate(fxhekm.load_design(EXAMPLES / "fan.toml").with_values(swap | {"noise.seconds": 20}))
+    assert run.summary()["relearnt"] >= 1 and run.loop.stable
+    learnt, given = (np.fft.rfft(path, RATE)[140] for path in (run.first.estimate, run.setup.controller.secondary))
+    assert abs(np.angle(-learnt / given, deg=True)) < 60  # at the fan's tone
+    assert 3 < np.argmax(run.tracking) / RATE < 4 and not run.tracking[-1]
 
 
 def test_a_negative_pass_mark_is_questioned():

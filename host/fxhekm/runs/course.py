@@ -23,9 +23,9 @@ class Passage:
     what: str
     at_seconds: float
     ramp_seconds: float
-    before_db: float  # the reduction in the last quarter of the time before it
+    before_db: float  # the reduction in the last tenth of the time before it
     least_db: float  # in the worst block since
-    after_db: float  # in the last quarter of the time since
+    after_db: float  # in the last tenth of the time since
     settled_seconds: float  # from its start until the reduction stays within RECOVERED_DB of that
 
     def describe(self) -> str:
@@ -48,7 +48,7 @@ def passages(signals: Signals, events: Sequence[Event]) -> list[Passage]:
     edges = [0, *(event.start for event in events), len(e)]
 
     def ending_db(start: int, stop: int) -> float:
-        length = max((stop - start) // 4, 1)
+        length = max((stop - start) // 10, 1)
         return float(_blocks_db(d[stop - length : stop], e[stop - length : stop], length)[0])
 
     found = []

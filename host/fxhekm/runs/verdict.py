@@ -1,11 +1,12 @@
 """Whether a run passed, and what is doubtful about it. A simulation and a device are judged alike."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fxhekm.control.tracking_plan import Phase, TrackingStatus
 from fxhekm.designs.schema import RequireTable
 from fxhekm.dsp.loop_margin import LoopMargin
 from fxhekm.dsp.loudness import Levels
@@ -23,6 +24,7 @@ class Conduct:
     ended_muted: bool = False
     tripped_late: bool = True  # in the second half, or at a time that is not known
     changes: int = 0  # of the plant, each of which may rightly trip it once
+    tracker: TrackingStatus = field(default_factory=TrackingStatus)  # at the end
 
     @classmethod
     def of(cls, trips: int, muted: NDArray[np.bool_], changes: int = 0) -> "Conduct":
@@ -78,6 +80,10 @@ def _faults(levels: Levels, conduct: Conduct, *, least: bool = True) -> Iterator
         yield f"it is {-levels.reduction_dba:z.1f} dB(A) louder to the ear"
     if conduct.keeps_tripping:
         yield f"the supervisor keeps tripping ({conduct.trips} times)"
+    elif conduct.tracker.phase == Phase.STOPPED:
+        yield "the controller has stopped, because its loudspeaker or its microphone is dead"
+    elif conduct.tracker.phase != Phase.WATCHING:
+        yield "it ends while the paths are being learnt again"
     elif conduct.ended_muted:
         yield "the supervisor has muted the controller"
 
@@ -86,6 +92,11 @@ def _doubts(levels: Levels, conduct: Conduct) -> Iterator[str]:
     if conduct.trips > conduct.changes and not (conduct.keeps_tripping or conduct.ended_muted):
         times = "once" if conduct.trips == 1 else f"{conduct.trips} times"
         yield f"The supervisor tripped {times}, because the controller was making the noise louder."
+    tracker = conduct.tracker
+    for kind, dead in (("Loudspeaker", tracker.dead_loudspeakers), ("Microphone", tracker.dead_microphones)):
+        for number in range(dead.bit_length() if tracker.phase != Phase.STOPPED else 0):
+            if dead >> number & 1:
+                yield f"{kind} {number + 1} is dead, and the controller carries on without it."
     if levels.loudest_db > STARTLING_DB and levels.reduction_db >= -LOUDER_DB:
         yield f"For a moment the noise is {levels.loudest_db:z.1f} dB louder than it ever is with no control."
     for number, db in enumerate(levels.microphones_db):

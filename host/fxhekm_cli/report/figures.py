@@ -56,7 +56,10 @@ def _reduction(found: Findings) -> Figure:
     run, whole = found.simulation, axes.get_xaxis_transform()
     rate = run.signals.sample_rate
     axes.axhline(found.feasibility.bound_db, label="Wiener bound" + " at the start" * bool(run.passages), **GUIDE)
-    for label, colour, during in (("muted", "#CCCCCC", run.muted),):
+    for label, colour, during in (
+        ("muted", "#CCCCCC", run.muted & ~run.tracking),
+        ("tracking", "#F5D9A0", run.tracking),
+    ):
         if during.any():
             times, share = _in_time(during.astype(float), rate)
             axes.fill_between(times, 0, 1, where=list(share > 0), color=colour, transform=whole, label=label, lw=1)
