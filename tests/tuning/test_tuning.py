@@ -176,3 +176,14 @@ def test_it_keeps_the_defaults_when_the_search_is_misled(monkeypatch):
     monkeypatch.setattr(judge, "MAX_RUNS", 60)
     design = small_duct(noise__seconds=1)
     assert fxhekm.tune(design).simulation.reduction_db > fxhekm.simulate(design).reduction_db - 0.05
+
+
+def test_a_design_with_several_measurements_is_tuned_for_all_of_them():
+    late = [0.0, *SECONDARY]
+    given = {"controller__delay_compensation": False, "controller__whitening": [], "controller__tracking": False}
+    alone = small_duct(noise__seconds=2, controller__secondary_taps=len(SECONDARY), **given)
+    variants = {"plant.variants": [{"name": "late", "secondary": late}]}
+    both, nominal = fxhekm.tune(alone.with_values(variants)), fxhekm.tune(alone)
+    assert "the variant late" in both.ordeals_db
+    unprepared = fxhekm.simulate(nominal.design.with_values(variants)).variants["late"]
+    assert both.simulation.variants["late"].reduction_db > max(unprepared.reduction_db - 0.1, 10)

@@ -95,7 +95,8 @@ def choose(bench: Workbench, given: ControllerTable, board: Board, *, named: boo
         1,
         1,
     )
-    if given.preset or (one_channel and not afresh and not any(map(draft.is_open, (*PAPER, *rule.values)))):
+    tuned = not any(map(draft.is_open, (*PAPER, *rule.values))) and (one_channel or given.effort_db is not None)
+    if given.preset or (tuned and not afresh):
         draft.rule_out(*LATER_KEYS)
     if board.kind == "micropython":
         _refuse_for_viper(draft.settings, one_channel)
@@ -167,9 +168,7 @@ def _offer_stages(draft: _Draft, bench: Workbench, board: Board, budget: float) 
 def _offer_lengths(draft: _Draft, bench: Workbench, found: Settings, bound_db: float) -> None:
     if found.decimation > 1:
         rate = bench.scenario.sample_rate / found.decimation
-        draft.offer(
-            "decimation", found.decimation, f"at {rate:g} Hz the board has time for a filter that is long enough"
-        )
+        draft.offer("decimation", found.decimation, f"at {rate:g} Hz a filter that is long enough takes far less time")
         draft.offer("resampling", found.resampling, _RESAMPLING)
     reason = f"allows at least {bound_db:.0f} dB; more would learn more slowly, gain too little, or not fit"
     draft.offer("taps", found.taps, reason)

@@ -127,11 +127,10 @@ def _best_at_rate(bench: Workbench, values: Settings, free: Container[str], boar
             staged = replace(values, taps=taps, delay_compensation=compensation)
             if whitening is not None:
                 staged = replace(staged, whitening=(1.0,) * min(whitening, taps // 2) * (taps > 3))
-            for cut in cuts:
-                option = replace(staged, secondary_taps=cut)
-                if (excess := load_of_values(bench, option, board) - budget) <= 0:
-                    break
-            yield max(excess, 0), option
+            loads = [(load_of_values(bench, replace(staged, secondary_taps=cut), board), cut) for cut in cuts]
+            # If not even the deadline can be met, a shorter estimate buys nothing.
+            load, cut = next((pair for most in (budget, 1) for pair in loads if pair[0] <= most), loads[0])
+            yield max(load - budget, 0), replace(staged, secondary_taps=cut)
 
     found, bound = list[Lengths](), 0.0
     for taps in sorted({*choices, *(3 * n // 4 for n in choices[3:] if budget < math.inf)}):
