@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from fxhekm.control.settings import OFF_DB
+from fxhekm.runs.bounds import Problem
 from fxhekm.runs.simulation import Simulation, simulate
 from fxhekm.runs.what_if import redesigned
+from fxhekm.setups.preparation import Setup
 
 SHORT_DB = 3.0
-NOTICEABLE_DB = 1.0
+NOTICEABLE_DB = 0.2  # one change may gain little, and yet let the next gain much
+WEAK_DB = (50, 40)
 MAX_SAMPLES = 2**21  # of a run that is worth repeating
 
 
@@ -31,10 +34,26 @@ def shortfall_of(run: Simulation, bound_db: float) -> str | None:
             causes.append(f"{cause}{' as well' * bool(causes)}, it reaches {db:.1f} dB.")
         if best_db > bound_db - SHORT_DB / 2:
             break
-    if setup.controller.structure != "feedforward" and best_db < bound_db - SHORT_DB:
-        causes.append("The bound gives a feedback loop no stability margin, and the controller keeps one.")
-    unknown = "Neither a better start, a smaller step, less effort nor finer arithmetic gains 1 dB."
+    if best_db < bound_db - SHORT_DB:
+        causes += _beyond_adaptation(setup, bound_db)
+    unknown = "Neither a better start, a smaller step, less effort nor finer arithmetic gains anything."
     return " ".join([opening, *(causes or [unknown])])
+
+
+def _beyond_adaptation(setup: Setup, bound_db: float) -> Iterator[str]:
+    """What the bound allows itself, and no adaptive controller has."""
+    if setup.controller.structure != "feedforward":
+        yield "The bound gives a feedback loop no stability margin, and the controller keeps one."
+        return
+    problem = Problem.of(setup)
+    for depth_db in WEAK_DB:
+        strong_db = problem.bound_of(problem.best_output(setup.controller.taps, 10 ** (-depth_db / 10))).heard_db
+        if strong_db < bound_db - SHORT_DB / 2:
+            yield (
+                f"The bound also uses bands in which the filtered reference is over {depth_db} dB below its mean, and "
+                f"which hardly adapt: without them it is {strong_db:.1f} dB."
+            )
+            return
 
 
 def _suspects(run: Simulation) -> Iterator[tuple[str, dict[str, Any]]]:
