@@ -1,5 +1,6 @@
 """Finding a sound card and opening a stream on it, with a cause and a remedy for each way that this can fail."""
 
+import atexit
 from dataclasses import dataclass
 from typing import Any
 
@@ -101,6 +102,11 @@ def open_stream(pair: tuple[AudioDevice, AudioDevice], address: Address, rate: f
         names = " and ".join(dict.fromkeys(map(str, pair)))
         raise DeviceError(f"Cannot open {names}: {str(error).rpartition(': ')[2]}. {remedy}") from error
     return stream
+
+
+def abandon() -> None:
+    """Let the program end without PortAudio, which would wait for a stream that cannot close."""
+    atexit.unregister(library()._exit_handler)
 
 
 def _find(name: str, kind: str) -> AudioDevice:

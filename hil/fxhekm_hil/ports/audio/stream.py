@@ -93,6 +93,8 @@ class Stream:
         closing = threading.Thread(target=self._release, name="fxhekm closing a stream", daemon=True)
         closing.start()
         closing.join(CLOSING_S)
+        if closing.is_alive():
+            portaudio.abandon()
 
     def _release(self) -> None:
         self._stream.abort()
