@@ -2,7 +2,7 @@
 
     python jack_rig.py NOISE DELAY_MS
 
-Its inputs to the tool are a reference, an error microphone and a loopback, and its outputs a loudspeaker and that
+To the tool, its inputs are a reference, two error microphones and a loopback, and its outputs two loudspeakers and that
 loopback. Each line on its standard input is a JSON object of attributes to set, and is answered with its figures.
 """
 
@@ -11,12 +11,12 @@ import sys
 import time
 from collections import deque
 
-import jack
 import numpy as np
 
 LOOP_S = 4  # after which the noise repeats, without a seam
 AIR_MS = 1.0
 HISS = 1e-4
+COUPLING = np.array([[1, 0.3], [0.4, -0.9]])  # a row for each microphone
 
 
 def noises(kind, rate):
@@ -48,11 +48,11 @@ class Rig:
         self.delay_ms, self.noise, self.gain, self.microphone, self.stall = delay_ms, 1.0, 1.0, 1.0, False
         self._rate, self._block = rate, block = client.samplerate, client.blocksize
         self._noises, self._path = noises(kind, rate), loudspeaker(rate)
-        self._hiss = np.random.default_rng(2).normal(0, HISS, (3, 3 * rate + block))
-        self._played, self._at = np.zeros((2, rate // 2)), 0
+        self._hiss = np.random.default_rng(2).normal(0, HISS, (4, 3 * rate + block))
+        self._played, self._at = np.zeros((3, rate // 2)), 0
         self._powers, self._peaks = deque(maxlen=rate // block), []
-        self._heard = [client.outports.register(name) for name in ("reference", "error", "return")]
-        self._driven = [client.inports.register(name) for name in ("loudspeaker", "send")]
+        self._heard = [client.outports.register(name) for name in ("reference", "left", "right", "return")]
+        self._driven = [client.inports.register(name) for name in ("first", "second", "send")]
 
     def process(self, block):
         if self.stall:  # the server misses its deadline, and tells its clients
@@ -62,26 +62,28 @@ class Rig:
         played[:, :-block] = played[:, block:]
         played[:, -block:] = [port.get_array() for port in self._driven]
         end = played.shape[1] - (round(self.delay_ms * self._rate / 1000) - block)  # the server's loop takes a block
-        sound = np.convolve(played[0, end - block - len(self._path) + 1 : end], self._path, "valid")
+        sounds = [np.convolve(y[end - block - len(self._path) + 1 : end], self._path, "valid") for y in played[:2]]
         x, d = self.noise * self._noises.take(range(self._at, self._at + block), axis=1, mode="wrap")
-        e = d + self.gain * sound
+        e, other = np.array([d, -0.7 * d]) + self.gain * COUPLING @ sounds
         hiss = self._hiss[:, self._at % (3 * self._rate) :][:, :block]
-        signals = hiss + np.array([x, e, played[1, end - block : end]])
+        signals = hiss + np.array([x, e, other, played[2, end - block : end]])
         signals[1] *= self.microphone
         for port, signal in zip(self._heard, signals, strict=True):
             port.get_array()[:] = signal
         self._powers.append((d @ d, e @ e))
-        self._peaks.append(float(np.abs(played[0, -block:]).max()))
+        self._peaks.append(float(np.abs(played[:2, -block:]).max()))
         self._at += block
 
     def figures(self):
-        """The true reduction over the last second, and the loudspeaker's peak in each block since the last call."""
+        """The left microphone's true reduction in the last second, and each block's peak since the last call."""
         noise, error = np.sum([(1e-30, 1e-30), *self._powers.copy()], axis=0)
         peaks, self._peaks = self._peaks, []
         return {"reduction_db": 10 * np.log10(noise / error), "peaks": peaks, "seconds": self._at / self._rate}
 
 
 if __name__ == "__main__":
+    import jack
+
     client = jack.Client("rig", no_start_server=True, use_exact_name=True)
     rig = Rig(client, sys.argv[1], float(sys.argv[2]))
     client.set_process_callback(rig.process)
