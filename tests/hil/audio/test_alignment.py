@@ -92,8 +92,9 @@ def test_what_arouses_suspicion():
     assert alarms([*learning, 1, 1]) == [6]
     assert alarms(learning, trips=[3]) == [3]
     assert alarms([1] * 10) == []
+    assert alarms(9 * 0.8 ** np.arange(30), dropouts=range(30)) == []
     assert alarms([1] * 10, dropouts=[4]) == [5]
 
 
 def test_a_rig_that_cannot_do_better_is_probed_ever_more_rarely():
-    assert np.diff(alarms([1] * 400, dropouts=range(400))).tolist() == [2, 4, 8, 16, 32, 64, 128, 128]
+    assert np.diff(alarms([1] * 400, dropouts=range(400))).tolist() == [3, 4, 8, 16, 32, 64, 128, 128]

@@ -54,7 +54,8 @@ _OPTIONS: Mapping[str, tuple[Callable[[str], Any], Callable[[Any], bool], str]] 
 def parse(port: str, references: int, microphones: int, loudspeakers: int) -> Address:
     """The address for a design with these channels."""
     device, _, query = port.removeprefix(PREFIX).partition("?")
-    usual = {"inputs": tuple(range(1, references + microphones + 1)), "outputs": tuple(range(1, loudspeakers + 1))}
+    counts = {"inputs": references + microphones, "outputs": loudspeakers}
+    usual: dict[str, Any] = {key: tuple(range(1, count + 1)) for key, count in counts.items()}
     given: dict[str, Any] = {}
     for key, _, text in (option.partition("=") for option in query.split("&") if option):
         if key in given:
@@ -65,7 +66,7 @@ def parse(port: str, references: int, microphones: int, loudspeakers: int) -> Ad
         ("inputs", address.inputs, f"{references} for references and then {microphones} for error microphones"),
         ("outputs", address.outputs, f"{loudspeakers} for loudspeakers"),
     ):
-        if len(channels) != len(usual[key]):
+        if len(channels) != counts[key]:
             raise InputError(f"The port lists {len(channels)} {key}, and the design needs {needed}. List that many.")
     for kind, channels in (("input", address.heard), ("output", address.played)):
         if twice := [channel for channel in channels if channels.count(channel) > 1]:

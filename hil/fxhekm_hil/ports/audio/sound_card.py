@@ -133,8 +133,8 @@ class SoundCard(Device):
 
     def port_summary(self) -> dict[str, Any]:
         rate = self.info.sample_rate
-        figures = {"round_trip_ms": self._round_trip, "card_delay_ms": self._own_delay}
-        figures = {key: None if samples is None else 1000 * samples / rate for key, samples in figures.items()}
+        delays = {"round_trip_ms": self._round_trip, "card_delay_ms": self._own_delay}
+        figures = {key: None if samples is None else 1000 * samples / rate for key, samples in delays.items()}
         counts = {"dropouts": self._stream.dropouts, "realignments": self._realignments}
         return {"audio": {"device": self._stream.name, **figures, **counts}}
 

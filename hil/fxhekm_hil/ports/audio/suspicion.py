@@ -17,6 +17,7 @@ WINDOW_S = 0.4
 SEGMENTS = 15  # in a window, each half over the last
 COHERENT = 0.4  # of the error's power; two unrelated signals reach about a tenth
 WORSE = 4.0  # than at its best
+BETTER = 0.9  # than ever: the controller is still learning
 SMALL = 0.02  # of the anti-noise's power: the controller will cope
 LARGE = 0.25  # after a dropout, this much is suspect even if it has never been less
 LONGEST_REST = 128  # windows
@@ -60,7 +61,8 @@ class Suspicion:
         self._dropped |= dropped
         self._tripped |= tripped
         doubtful = left.following > min(max(WORSE * self._best, SMALL), LARGE if self._dropped else math.inf)
-        self._doubts = self._doubts + 1 if doubtful else 0
+        learning = left.whole < BETTER * self._best
+        self._doubts = self._doubts + 1 if doubtful and not learning else 0
         self._best, self._rest = min(self._best, left.whole), max(self._rest - 1, 0)
         return not self._rest and (self._tripped or self._doubts >= 2)
 
