@@ -19,7 +19,7 @@ from fxhekm.dsp.wiener import whitening_filter
 from fxhekm.setups.effort import needed_effort
 from fxhekm.setups.estimates import lost_energy, whole_estimate
 from fxhekm.setups.lengths import LOAD_BUDGET, choose_lengths, with_decimation
-from fxhekm.setups.step_size import equivalent_step, kernel_eta, rounded, safe_step, step_values
+from fxhekm.setups.step_size import equivalent_step, kernel_eta, rounded, safe_step, separate_errors, step_values
 from fxhekm.setups.workbench import Workbench
 from fxhekm.support.arrays import Floats
 from fxhekm.support.errors import InputError
@@ -277,7 +277,7 @@ def _offer_step(draft: _Draft, bench: Workbench, rule: Rule) -> None:
     settings = draft.settings
     # Where ρ is given, η takes up only part of its excess: a larger ρ still acts, and the paper's keeps its step.
     excess = 1 if is_open else max(equivalent_step(bench, settings) / STEP, 1)
-    step = min(STEP * excess ** (1 / 3), safe_step(bench, settings) / settings.boost)
+    step = min(STEP * separate_errors(bench) * excess ** (1 / 3), safe_step(bench, settings) / settings.boost)
     for key, value in step_values(bench, settings, step, {*draft.choices, *filter(draft.is_open, rule.values)}).items():
         draft.choose(key, value, f"acts as an FxNLMS step of at most {step:.2g}, safely inside the stable range")
 

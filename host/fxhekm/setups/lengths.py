@@ -23,6 +23,7 @@ from fxhekm.setups.workbench import Workbench
 
 LOAD_BUDGET = 0.7  # of the sample period; the rest is for the serial port
 TAP_CHOICES = (16, 32, 64, 128, 256, 512, 1024, 2048)
+SAMPLES_PER_TAP = 30  # with fewer, the bound flatters a long filter
 MOST_WEIGHTS = 8192  # in all filters together: more would hardly learn in a useful time
 WHITENING_TAPS = 32
 KEPT_ENERGY = (0.9999, 0.999, 0.997, 0.99, 0.98, 0.95, 0.9)  # of the secondary path
@@ -82,7 +83,7 @@ def tap_choices(bench: Workbench, values: Settings) -> list[int]:
     excerpt = bench.under(values).excerpt
     filters = bench.scenario.loudspeakers * excerpt.x.size // len(excerpt.x)
     longer = [n for n in TAP_CHOICES if n > len(values.whitening)] or [len(values.whitening) + 1]
-    return [n for n in longer if 50 * n <= len(excerpt.x) and n * filters <= MOST_WEIGHTS] or longer[:1]
+    return [n for n in longer if SAMPLES_PER_TAP * n <= len(excerpt.x) and n * filters <= MOST_WEIGHTS] or longer[:1]
 
 
 def with_decimation(bench: Workbench, values: Settings, factor: int) -> Settings:

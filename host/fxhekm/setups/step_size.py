@@ -52,6 +52,11 @@ def kernel_eta(values: Mapping[str, float]) -> float:
     return rounded(0.5 * 10 ** float(np.clip(-values["p"] * math.log10(values["zeta"]), -23, 23)))
 
 
+def separate_errors(bench: Workbench) -> int:
+    """How many errors the weights can lower one by one. They share one normaliser, so each gets that much less step."""
+    return min(bench.scenario.microphones, bench.scenario.loudspeakers)
+
+
 def safe_step(bench: Workbench, values: Settings) -> float:
     """An FxNLMS step well inside the stable range.
 
@@ -59,7 +64,7 @@ def safe_step(bench: Workbench, values: Settings) -> float:
     rings once its gain times that delay nears 1. The gain is largest in the moments when the noise is most tonal.
     """
     if values.delay_compensation:
-        return 0.4
+        return 0.4 * min(separate_errors(bench), 3)  # below 2 even if the errors are all alike
     bench = bench.under(values)
     paths, samples = bench.secondary.reshape(len(bench.secondary), -1), bench.excerpt.filtered[: 2**18]
     if len(values.whitening):

@@ -9,6 +9,7 @@ from fxhekm.runs.simulation import Simulation, simulate
 from fxhekm.setups.deadline import check_deadline, load_of
 from fxhekm.setups.defaults import Choice
 from fxhekm.setups.preparation import DesignLike, Setup, prepare, prepare_on
+from fxhekm.setups.step_size import separate_errors
 from fxhekm.setups.workbench import Workbench
 from fxhekm.tuning.judge import Judge
 from fxhekm.tuning.ordeals import ordeals_for
@@ -59,7 +60,7 @@ def _search(
             progress(judge.spent())
         return judge.spent()
 
-    best = descend(_start(space, judge), space.sizes, space.moves, judge.costs, spent)
+    best = descend(_start(space, judge, separate_errors(bench)), space.sizes, space.moves, judge.costs, spent)
     ranked = sorted(judge.totals, key=lambda point: (point != best, judge.totals[point]))[:RUNNERS_UP]
     candidates = [explain(setup, bench, space, point) for point in ranked]
     if candidates and "tracking" in candidates[0] and judge.fits(space.moved(space.start, tracking=True)):
@@ -91,20 +92,20 @@ def _completed(setup: Setup, bench: Workbench, choices: Mapping[str, Choice]) ->
     return prepare_on(bench, setup.design.with_values({f"controller.{key}": c.value for key, c in choices.items()}))
 
 
-def _start(space: Space, judge: Judge) -> Point:
-    """The best of the defaults and two starts with every addition on, which single moves might not reach."""
+def _start(space: Space, judge: Judge, errors: int) -> Point:
+    """The best of the defaults and some starts with every addition on, which single moves might not reach."""
     lengths = space.axes["secondary_taps"].rungs[::-1] if "secondary_taps" in space.axes else [0]
-    full = [
-        space.moved(
-            space.start, delay_compensation=True, whitening_taps=32, step=0.05, first_step=0.3, secondary_taps=n
-        )
-        for n in lengths
-    ]
-    rich = next(filter(judge.fits, full), full[len(full) // 2])
-    eager = space.moved(rich, energy_floor_db=-30, delta_db=-45, first_step=0.8, boost_seconds=5)
-    cautious = [space.moved(space.start, extra_effort_db=db) for db in (17, 26) if space.holds_loop]
-    starts = list(
-        dict.fromkeys(space.moved(at, tracking=on) for at in (space.start, rich, eager, *cautious) for on in (0, 1))
+    staged = space.moved(
+        space.start, delay_compensation=True, whitening_taps=32, step=0.05 * errors, first_step=0.3 * errors
     )
+    full = [space.moved(staged, secondary_taps=taps) for taps in lengths]
+    rich = next(filter(judge.fits, full), full[len(full) // 2])
+    eager = space.moved(rich, energy_floor_db=-30, delta_db=-45, first_step=0.8 * errors, boost_seconds=5)
+    starts = [space.start, rich, eager]
+    if errors > 1:  # many weights learn slowly, and a search has few runs to find that out
+        starts.append(space.moved(eager, step=0.1 * errors, boost_seconds=10, extra_effort_db=-6))
+    if space.holds_loop:
+        starts += [space.moved(space.start, extra_effort_db=db) for db in (17, 26)]
+    starts = list(dict.fromkeys(space.moved(point, tracking=on) for point in starts for on in (False, True)))
     costs = judge.costs(starts, None)
     return starts[costs.index(min(costs))]
