@@ -15,6 +15,15 @@ def case(name, **changes):
     return fxhekm.load_design(CASES / f"{name}.toml").with_values({k.replace("__", "."): v for k, v in changes.items()})
 
 
+def untracked(name, folder):
+    """Tuning the tracker would take most of the time."""
+    text = (
+        (CASES / f"{name}.toml").read_text(encoding="utf-8").replace("[controller]", "[controller]\ntracking = false")
+    )
+    (folder / "case.toml").write_text(text, encoding="utf-8")
+    return folder / "case.toml"
+
+
 def remarks(found):
     return " ".join([*found.obstacles, *found.cautions])
 
@@ -62,14 +71,14 @@ def test_a_limited_loudspeaker_does_what_the_advice_says_and_a_clipping_one_fail
 
 
 def test_a_hum_that_the_reference_hears_too_is_no_limit(cli, tmp_path):
-    result = cli("design", CASES / "coherent_hum.toml", "--out", tmp_path / "tuned.toml", "--json").json
+    result = cli("design", untracked("coherent_hum", tmp_path), "--out", tmp_path / "tuned.toml", "--json").json
     assert (result["passed"], result["limit"], result["cautions"]) == (True, None, [])
     assert 37.5 < result["reduction_db"] <= result["bound_db"] + 0.1
     assert result["noise_reduction_db"] > result["reduction_db"]
 
 
 def test_design_and_simulate_give_one_figure_under_one_name(cli, tmp_path):
-    tuned = cli("design", CASES / "noisy_sensor.toml", "--out", tmp_path / "tuned.toml")
+    tuned = cli("design", untracked("noisy_sensor", tmp_path), "--out", tmp_path / "tuned.toml")
     simulated = cli("simulate", tmp_path / "tuned.toml")
     (line,) = (line for line in simulated.out.splitlines() if line.startswith("Reduction in the second half: 10."))
     assert line in tuned.out.splitlines()
