@@ -9,16 +9,19 @@ import pytest
 import fxhekm
 
 CASES = Path(__file__).parent / "designs"
+GIVEN = "leak_seconds = 300.0\ndelta_db = -30.0\nenergy_floor_db = -10.0\nscale_floor_db = -6.0\nboost_seconds = 3.0"
 
 
 def case(name, **changes):
     return fxhekm.load_design(CASES / f"{name}.toml").with_values({k.replace("__", "."): v for k, v in changes.items()})
 
 
-def untracked(name, folder):
-    """Tuning the tracker would take most of the time."""
+def narrowed(name, folder):
+    """With less left open, so that tuning is quick."""
     text = (
-        (CASES / f"{name}.toml").read_text(encoding="utf-8").replace("[controller]", "[controller]\ntracking = false")
+        (CASES / f"{name}.toml")
+        .read_text(encoding="utf-8")
+        .replace("[controller]", "[controller]\ntracking = false\n" + GIVEN)
     )
     (folder / "case.toml").write_text(text, encoding="utf-8")
     return folder / "case.toml"
@@ -71,14 +74,14 @@ def test_a_limited_loudspeaker_does_what_the_advice_says_and_a_clipping_one_fail
 
 
 def test_a_hum_that_the_reference_hears_too_is_no_limit(cli, tmp_path):
-    result = cli("design", untracked("coherent_hum", tmp_path), "--out", tmp_path / "tuned.toml", "--json").json
+    result = cli("design", narrowed("coherent_hum", tmp_path), "--out", tmp_path / "tuned.toml", "--json").json
     assert (result["passed"], result["limit"], result["cautions"]) == (True, None, [])
     assert 37.5 < result["reduction_db"] <= result["bound_db"] + 0.1
     assert result["noise_reduction_db"] > result["reduction_db"]
 
 
 def test_design_and_simulate_give_one_figure_under_one_name(cli, tmp_path):
-    tuned = cli("design", untracked("noisy_sensor", tmp_path), "--out", tmp_path / "tuned.toml")
+    tuned = cli("design", narrowed("noisy_sensor", tmp_path), "--out", tmp_path / "tuned.toml")
     simulated = cli("simulate", tmp_path / "tuned.toml")
     (line,) = (line for line in simulated.out.splitlines() if line.startswith("Reduction in the second half: 10."))
     assert line in tuned.out.splitlines()

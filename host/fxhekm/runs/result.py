@@ -28,7 +28,7 @@ class Simulation:
     trials: int
     diverged: int
     diverged_at: tuple[int, ...] = field(repr=False)  # for each of those trials, the sample from which it was louder
-    levels: Levels  # its loudest moment is that of the worst trial
+    levels: Levels  # all but `reduction_db` from the first 16 trials; the loudest moment is the worst of them
     noise_reduction_db: float  # as `reduction_db`, but leaving out sensor noise and unrelated disturbance
     anr_db: Floats = field(repr=False)  # at each sample; negative is quieter
     mse: Floats = field(repr=False)  # the mean of e² at each sample, summed over the microphones

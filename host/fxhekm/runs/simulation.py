@@ -22,6 +22,7 @@ from fxhekm.support.limits import MAX_TRIALS
 from fxhekm.support.threads import core_count, in_order
 
 BATCH_SAMPLES = 100_000  # trials are summed in batches of about this size, whatever the number of workers
+DETAILED_TRIALS = 16  # later ones give only `reduction_db`: their spectra would double the time of a short trial
 FLOAT64_BATCH_SAMPLES = 1_250_000  # NumPy steps all the trials of a batch at once
 
 
@@ -111,13 +112,15 @@ def _mean(trials: list[Levels]) -> Levels:
     def mean(rows: list[Any]) -> Any:
         return np.mean(rows, axis=0).tolist()
 
+    detailed = [levels for levels in trials if levels.microphones_db] or trials[:1]
     with np.errstate(all="ignore"):
+        bands = mean([[*levels.bands_db.values()] for levels in detailed])
         return Levels(
             reduction_db=mean([levels.reduction_db for levels in trials]),
-            reduction_dba=mean([levels.reduction_dba for levels in trials]),
-            loudest_db=max(levels.loudest_db for levels in trials),
-            microphones_db=tuple(mean([levels.microphones_db for levels in trials])),
-            bands_db=dict(zip(trials[0].bands_db, mean([[*one.bands_db.values()] for one in trials]), strict=True)),
+            reduction_dba=mean([levels.reduction_dba for levels in detailed]),
+            loudest_db=max(levels.loudest_db for levels in detailed),
+            microphones_db=tuple(mean([levels.microphones_db for levels in detailed])),
+            bands_db=dict(zip(detailed[0].bands_db, bands, strict=True)),
         )
 
 
@@ -132,10 +135,13 @@ def check_counts(trials: int, workers: int | None) -> None:
 def _run(setup: Setup, numbers: range) -> _Batch:
     scenario, batch = setup.scenario, _Batch()
     with np.errstate(all="ignore"):  # a diverged trial may hold infinities
-        for trial in run_trials(setup, [scenario.trial(k) if k else scenario.first for k in numbers]):
+        noises = [scenario.trial(k) if k else scenario.first for k in numbers]
+        for number, trial in zip(numbers, run_trials(setup, noises), strict=True):
             d, e = trial.signals.d, trial.signals.e
             anr, rest = metrics.anr_db(d, e), e - trial.v
-            reductions = [levels_of(d, e, scenario.sample_rate)], metrics.reduction_db(d - trial.v, rest)
+            detailed = number < DETAILED_TRIALS
+            levels = levels_of(d, e, scenario.sample_rate) if detailed else Levels(metrics.reduction_db(d, e))
+            reductions = [levels], metrics.reduction_db(d - trial.v, rest)
             if diverged := metrics.diverged(d, e):
                 batch.diverged_at.append(metrics.onset(anr))
             sums = _Sums(1, *reductions, anr, summed(np.square(e)), summed(np.square(rest)))
