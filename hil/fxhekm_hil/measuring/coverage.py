@@ -36,14 +36,20 @@ class Coverage:
         return np.where(np.broadcast_to(inside, self.hz.shape), 1.0, np.nan)
 
 
-def coverage_of(x: Floats, d: Floats, probes: Sequence[Loudspeaker], sample_rate: float, step: float) -> Coverage:
+def coverage_of(
+    x: Floats, d: Floats, primary: Floats | None, probes: Sequence[Loudspeaker], sample_rate: float, step: float
+) -> Coverage:
     """`x` and `d` are the noise, and `step` is one bit of the ADC."""
     hz, errors = _spectra(d, sample_rate)
     of_probe, error_power = np.column_stack([_probed(one, hz, sample_rate) for one in probes]), _power(errors)
-    if not x.size:
+    if primary is None:
         return Coverage(hz, error_power[:, :0], error_power, error_power[:, :0], of_probe, ())
     references = _spectra(x, sample_rate)[1]
-    power, coherence = _power(references), _explained(references, errors) / error_power
+    left = _spectra(d - columns(fir(primary, x)), sample_rate)[1]  # see `_probed`
+    power, coherence = (
+        _power(references),
+        np.maximum(1 - (_power(left) - _explained(references, left)) / error_power, 0),
+    )
     level, rounding = power.max(axis=1), step**2 / 12 / (sample_rate / 2)
     strong = level > max(ABOVE_ROUNDING * rounding, BELOW_STRONGEST * level.max())
     bands = _bands(hz, strong & (coherence.max(axis=1) > LEAST_COHERENCE))
@@ -83,5 +89,5 @@ def _bands(hz: Floats, inside: Floats) -> tuple[tuple[float, float], ...]:
         if bands and frequency <= max(bands[-1][1] * WIDEST_GAP, bands[-1][1] + 2.5 * hz[1]):
             bands[-1][1] = frequency
         else:
-            bands.append([frequency, frequency])
+            bands.append([frequency if frequency > hz[1] else 0.0, frequency])  # 0 Hz itself has gone with the offset
     return tuple((low, high) for low, high in bands)

@@ -143,7 +143,8 @@ def identify(
         if wiring:
             wiring.noise_on, wiring.start_at = True, 0
     check_loudspeakers(found, least_fit_db, most_taps)
-    recording = partial(joined, noise, primary.taps if primary else None, info.sample_rate)
+    known = primary.taps if primary else None
+    recording = partial(joined, noise, known, info.sample_rate)
     ranges = device.setup.controller.ranges  # full scale keeps its meaning, and with it every level and limit
     secondary, feedback = paths_of(found, noise[0])
     secondary = _scaled(secondary, ranges.error / ranges.output)
@@ -151,7 +152,7 @@ def identify(
     design = _measured_design(
         device, secondary, feedback, noise[0], recording(min(device.setup.scenario.samples, LONGEST_FILLED))
     )
-    coverage = coverage_of(*recording(), found, info.sample_rate, step)
+    coverage = coverage_of(*recording(), known, found, info.sample_rate, step)
     primary = primary and _scaled(primary, ranges.error / ranges.reference)
     return Identification(primary, secondary, feedback, level, design, coverage, tuple(found))
 

@@ -84,22 +84,24 @@ def fit_loudspeaker(probe: Take, number: int, primary: PathFit | None, most_taps
     _refuse_clipping(probe, "during the probe", "Lower --level, the amplifier's gain or the preamplifier's.")
     y, heard, feedback = probe.y[:, number], probe.e, None
     if primary:
-        earlier = np.r_[0, y[:-1]]  # the reference is sampled before the output is written
-        echo = shortest_fit(earlier, _without_tones(earlier, probe.x))
+        echo, _ = _fit_beside_tones(np.r_[0, y[:-1]], probe.x)  # the reference is sampled before the output is written
         feedback = PathFit(padded(echo.taps, 1), echo.fit_db) if echo.fit_db >= AUDIBLE_DB else None
         # If the noise is still on, the references say what it does at the error microphones.
         noise = probe.x - columns(fir(feedback.taps, y)) if feedback else probe.x
         heard = min(heard, heard - columns(fir(primary.taps, noise)), key=rms)
-    heard = _without_tones(y, heard, most_taps)
-    return Loudspeaker(shortest_fit(y, -heard, most_taps), feedback, y, heard)
+    secondary, drop = _fit_beside_tones(y, -heard, most_taps)
+    return Loudspeaker(secondary, feedback, y, -drop)
 
 
-def _without_tones(probe: Floats, heard: Floats, most_taps: int = LENGTHS[-1]) -> Floats:
-    """A first fit keeps the probe's own sound from being taken with them."""
-    if not (tones := steady_tones(heard)).any():
-        return heard
-    rough = shortest_fit(probe, heard - tones, most_taps)
-    return heard - steady_tones(heard - columns(fir(rough.taps, probe)))
+def _fit_beside_tones(probe: Floats, heard: Floats, most_taps: int = LENGTHS[-1]) -> tuple[PathFit, Floats]:
+    """The path, and what was heard without steady tones. They are sought in what a fit leaves, so that the probe's own
+    sound is not taken with them."""
+    fit = shortest_fit(probe, heard, most_taps)
+    if not steady_tones(heard - columns(fir(fit.taps, probe))).any():
+        return fit, heard
+    rough = shortest_fit(probe, heard - steady_tones(heard), most_taps)
+    clean = heard - steady_tones(heard - columns(fir(rough.taps, probe)))
+    return shortest_fit(probe, clean, most_taps), clean
 
 
 def check_loudspeakers(found: Sequence[Loudspeaker], least_db: float, most_taps: int) -> None:

@@ -15,13 +15,13 @@
 enum { RAW, PACKET, LONG_PACKET, SAMPLES, RESET, FLASH, RECORD, TROUBLE, OPERATIONS };
 enum { OVERRUNS = 1, NO_TIMER = 2, BAD_FLASH = 4, SLOW_SERIAL = 8 };
 
-#define SLOT_BYTES 2048u
+#define SLOT_BYTES 4096u
 #define SPARE_BYTES 604u
 #define CHECK(promise) ((promise) ? (void)0 : (fprintf(stderr, "Broken promise: %s\n", #promise), abort()))
 
 static uint32_t spare[SPARE_BYTES / 4];
 static uint8_t slot_0[SLOT_BYTES], slot_1[SLOT_BYTES], *const slots[] = {slot_0, slot_1};
-static const port_info info = {"fuzz", 1000000, 0, SLOT_BYTES, 12, 12, spare, SPARE_BYTES};
+static const port_info info = {"fuzz", 1000000, FXHEKM_MICROPHONES > 1 ? PORT_ALL_CHANNELS : 0, SLOT_BYTES, 12, 12, spare, SPARE_BYTES};
 
 static struct {
     const uint8_t *in;
