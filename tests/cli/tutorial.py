@@ -63,6 +63,7 @@ def renew(folder):
         print(printed)
         page = page[: block.start(2)] + _today(block[2], printed) + page[block.end(2) :]
     PAGE.write_text(page, encoding="utf-8")
+    _keep("paths", (folder / "rig-paths.png").read_bytes())
     report = (folder / "fxhekm-out/report.html").read_text(encoding="utf-8")
     for name, title in REPORT_PICTURES.items():
         _keep(name, base64.b64decode(re.search(rf'<img alt="{title}[^"]*" src="[^,]*,([^"]*)"', report)[1]))
