@@ -73,7 +73,7 @@ typedef struct {
     int32_t limiter_attack;   /* log: the most that one clipped sample turns the output down; 0 for a clip alone */
     int32_t limiter_release;  /* Q8 of a log: how much faster it comes up again in each tick than in the last */
     int32_t effort_taps;      /* length of `effort`; needs `compensate` */
-    int32_t microphones;      /* not 0: the general loop runs. The rest are for it alone. */
+    int32_t microphones;      /* not 0: the general loop runs. All but `block_update` of the rest are for it alone. */
     int32_t loudspeakers;
     int32_t references;
     int32_t structure;        /* 0: feedforward; 1: feedback, with no references; 2: hybrid */
@@ -88,6 +88,7 @@ typedef struct {
     int32_t fitting_taps;     /* taps that the tracker fits in one piece, while the controller rests */
     int32_t fitting_pieces;   /* such pieces in a sample */
     int32_t fitting_cycles;   /* the most updates of each tap in one relearning */
+    int32_t block_update;     /* 1: visit most weights in one sample of four. Needs 8 taps, and no `decimation`. */
 } fxhekm_params;
 
 /* Counts since init(). They wrap. */
@@ -135,8 +136,8 @@ typedef struct fxhekm_q_loop fxhekm_q_loop;
 typedef struct fxhekm_q_tracker fxhekm_q_tracker;
 typedef struct fxhekm_f32_loop fxhekm_f32_loop;
 typedef struct fxhekm_f32_tracker fxhekm_f32_tracker;
-extern const fxhekm_q_loop fxhekm_q_general_loop, fxhekm_q_decimated_loop;
-extern const fxhekm_f32_loop fxhekm_f32_general_loop, fxhekm_f32_decimated_loop;
+extern const fxhekm_q_loop fxhekm_q_block_loop, fxhekm_q_general_loop, fxhekm_q_general_block_loop, fxhekm_q_decimated_loop;
+extern const fxhekm_f32_loop fxhekm_f32_block_loop, fxhekm_f32_general_loop, fxhekm_f32_general_block_loop, fxhekm_f32_decimated_loop;
 extern const fxhekm_q_tracker fxhekm_q_path_tracker;
 extern const fxhekm_f32_tracker fxhekm_f32_path_tracker;
 
@@ -154,7 +155,7 @@ typedef struct {
     const int16_t *whitening;
     const int16_t *effort;     /* one period of the noise that penalises effort */
     const int16_t *resampling; /* the filters round a decimating controller */
-    const fxhekm_q_loop *loop; /* with `microphones` */
+    const fxhekm_q_loop *loop; /* with `microphones` or `block_update` */
     const fxhekm_q_tracker *tracker; /* with `tracking` */
 } fxhekm_q_config;
 

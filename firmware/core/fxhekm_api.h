@@ -12,6 +12,7 @@ typedef NAME(history) history_t;
 typedef NAME(path) path_t;
 typedef NAME(whitener) whitener_t;
 typedef NAME(limiter) limiter_t;
+typedef NAME(glance) glance_t;
 typedef NAME(general) general_t;
 typedef NAME(input) input_t;
 typedef NAME(loudspeaker) loudspeaker_t;
@@ -20,6 +21,7 @@ typedef NAME(link) link_t;
 typedef NAME(echo) echo_t;
 typedef NAME(branch) branch_t;
 
+#include "fxhekm_block.h"
 #include "fxhekm_compensation.h"
 #include "fxhekm_effort.h"
 #include "fxhekm_history.h"
@@ -46,13 +48,19 @@ static bool filters_valid(const sample_t *filters, int32_t total, int32_t length
     return true;
 }
 
+/* 0 for the plain loop with no blocks, which every image has. */
+static int32_t kind_of(const fxhekm_params *p)
+{
+    return (p->microphones ? FXHEKM_GENERAL : 0) | (p->decimation ? FXHEKM_DECIMATED : 0) | (p->block_update ? FXHEKM_IN_BLOCKS : 0);
+}
+
 bool NAME(valid)(const config_t *config)
 {
     const fxhekm_params *p = &config->params;
     if (!fxhekm_params_valid(p, config->table) || !format_valid(config)) {
         return false;
     }
-    if (p->microphones && (!config->loop || config->loop->decimates != (p->decimation != 0))) {
+    if (kind_of(p) && (!config->loop || config->loop->kind != kind_of(p))) {
         return false;
     }
     if (p->tracking && !config->tracker) {
@@ -79,8 +87,29 @@ int32_t NAME(memory_words)(const fxhekm_params *p)
 
 void NAME(link_stages)(config_t *config)
 {
-    config->loop = config->params.decimation ? &NAME(decimated_loop) : &NAME(general_loop);
+    const fxhekm_params *p = &config->params;
+    const NAME(loop) *general = p->block_update ? &NAME(general_block_loop) : &NAME(general_loop);
+    config->loop = p->decimation ? &NAME(decimated_loop) : p->microphones ? general : &NAME(block_loop);
     config->tracker = &NAME(path_tracker);
+}
+
+/* A controller of more channels hears silence on the others, and no memory is touched that should not be. */
+FXHEKM_OUTLINE sample_t first_output(general_t *g, sample_t x)
+{
+    sample_t xs[FXHEKM_MAX_CHANNELS], ys[FXHEKM_MAX_CHANNELS];
+    clear(xs, (uint32_t)g->config->params.references * sizeof x);
+    xs[0] = x;
+    g->loop->output(g, xs, ys);
+    return ys[0];
+}
+
+static void adapt_to_first(state_t *s, sample_t e)
+{
+    general_t *g = s->general;
+    sample_t es[FXHEKM_MAX_CHANNELS];
+    clear(es + 1, (uint32_t)(g->config->params.microphones - 1) * sizeof e);
+    es[0] = e;
+    g->loop->adapt(g, es);
 }
 
 void NAME(init)(state_t *s, const config_t *config, word_t *memory)
@@ -89,11 +118,8 @@ void NAME(init)(state_t *s, const config_t *config, word_t *memory)
     clear(memory, 4u * (uint32_t)NAME(memory_words)(&config->params));
     s->config = config;
     s->weights = memory;
-    if (config->params.microphones) {
-        config->loop->init(s, memory);
-    } else {
-        plain_init(s, config, memory);
-    }
+    s->adapt = adapt_to_first;
+    (kind_of(&config->params) ? config->loop->init : plain_init)(s, memory);
 }
 
 bool NAME(muted)(const state_t *s) { return (s->general ? &s->general->supervisor : &s->supervisor)->mute != 0; }
@@ -111,7 +137,7 @@ void NAME(output_frame)(state_t *s, const sample_t *x, sample_t *y)
     if (s->general) {
         s->general->loop->output(s->general, x, y);
     } else {
-        *y = NAME(output)(s, *x);
+        *y = plain_output(s, *x);
     }
 }
 
@@ -120,26 +146,8 @@ void NAME(adapt_frame)(state_t *s, const sample_t *e)
     if (s->general) {
         s->general->loop->adapt(s->general, e);
     } else {
-        NAME(adapt)(s, *e);
+        s->adapt(s, *e);
     }
-}
-
-/* A controller of more channels hears silence on the others, and no memory is touched that should not be. */
-FXHEKM_OUTLINE sample_t first_output(general_t *g, sample_t x)
-{
-    sample_t xs[FXHEKM_MAX_CHANNELS], ys[FXHEKM_MAX_CHANNELS];
-    clear(xs, (uint32_t)g->config->params.references * sizeof x);
-    xs[0] = x;
-    g->loop->output(g, xs, ys);
-    return ys[0];
-}
-
-FXHEKM_OUTLINE void adapt_to_first(general_t *g, sample_t e)
-{
-    sample_t es[FXHEKM_MAX_CHANNELS];
-    clear(es + 1, (uint32_t)(g->config->params.microphones - 1) * sizeof e);
-    es[0] = e;
-    g->loop->adapt(g, es);
 }
 
 sample_t NAME(output)(state_t *s, sample_t x)
@@ -147,11 +155,4 @@ sample_t NAME(output)(state_t *s, sample_t x)
     return FXHEKM_RARELY(s->general) ? first_output(s->general, x) : plain_output(s, x);
 }
 
-void NAME(adapt)(state_t *s, sample_t e)
-{
-    if (FXHEKM_RARELY(s->general)) {
-        adapt_to_first(s->general, e);
-    } else {
-        plain_adapt(s, e);
-    }
-}
+void NAME(adapt)(state_t *s, sample_t e) { s->adapt(s, e); }

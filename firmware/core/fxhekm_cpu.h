@@ -20,11 +20,15 @@
 #if defined(__GNUC__)
 #define FXHEKM_INLINE static inline __attribute__((always_inline, unused))
 #define FXHEKM_OUTLINE static __attribute__((noinline, unused))
+#define FXHEKM_ROLLED _Pragma("GCC unroll 1") /* before a loop that seldom runs more than twice */
+#define FXHEKM_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
 #define FXHEKM_RARELY(condition) __builtin_expect(!!(condition), 0)
 #define FXHEKM_USUALLY(condition) __builtin_expect(!!(condition), 1)
 #else
 #define FXHEKM_INLINE static inline
 #define FXHEKM_OUTLINE static
+#define FXHEKM_ROLLED
+#define FXHEKM_ASSUME(condition) ((void)0)
 #define FXHEKM_RARELY(condition) (condition)
 #define FXHEKM_USUALLY(condition) (condition)
 #endif

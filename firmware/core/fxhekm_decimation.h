@@ -71,8 +71,34 @@ static void start_slow_sample(general_t *g, const fxhekm_params *p, history_t *o
     for (int32_t k = 0; k < p->loudspeakers; k++) {
         push(outputs + k, y[k]);
     }
-    start_work(g, heard + p->references);
+    take_errors(g, heard + p->references);
+    g->schedule.stage = 0;
     g->schedule.credit = -g->schedule.opening;
+}
+
+#define ONE_ITEM(stage, function, array)                                                                      \
+    static void function##_piece(general_t *g, int32_t piece) { function(g, &g->config->params, g->array + piece, 1, FXHEKM_DECIMATED); }
+#define ONE_NUMBER(stage, function) static void function##_alone(general_t *g, int32_t piece) { function(g, &g->config->params, piece); }
+#define ITEM_ENTRY(stage, function, array) [stage] = function##_piece,
+#define NUMBER_ENTRY(stage, function) [stage] = function##_alone,
+EACH_STAGE(ONE_ITEM, ONE_NUMBER)
+
+/* Goes on with the slow sample's work until it is done, or, unless `all`, until the schedule's credit is spent. */
+static void work_on(general_t *g, bool all)
+{
+    static void (*const stages[FXHEKM_STAGES])(general_t *, int32_t) = {EACH_STAGE(ITEM_ENTRY, NUMBER_ENTRY)};
+    fxhekm_schedule *at = &g->schedule;
+    for (; at->stage < FXHEKM_STAGES; at->stage++, at->piece = 0) {
+        for (; at->piece < at->pieces[at->stage]; at->piece += !at->tap) {
+            if (!all) {
+                if (2 * at->credit < at->costs[at->stage]) {
+                    return;
+                }
+                at->credit -= at->costs[at->stage];
+            }
+            stages[at->stage](g, at->piece);
+        }
+    }
 }
 
 static void decimated_adapt(general_t *g, const sample_t *e)
@@ -93,7 +119,7 @@ static void decimated_adapt(general_t *g, const sample_t *e)
     }
     g->fast_phase = g->fast_phase + 1 < p->decimation ? g->fast_phase + 1 : 0;
     g->schedule.credit += g->schedule.share;
-    work(g, !g->fast_phase);
+    work_on(g, !g->fast_phase);
 }
 
-const NAME(loop) NAME(decimated_loop) = {true, decimated_init, decimated_output, decimated_adapt};
+const NAME(loop) NAME(decimated_loop) = {FXHEKM_GENERAL | FXHEKM_DECIMATED, decimated_init, decimated_output, decimated_adapt};

@@ -121,6 +121,31 @@ static inline float slide_energy(fxhekm_f32_energy *energy, float entering, floa
     return slide_squares(energy, entering * entering, leaving * leaving, taps);
 }
 
+/* With several channels: add up the squares that enter and leave, count them, and then take the energy. */
+typedef struct {
+    float entering, leaving;
+} squares_t;
+
+static inline squares_t no_squares(void) { return (squares_t){-0.0f, -0.0f}; }
+
+static inline squares_t add_squares(squares_t sum, float entering, float leaving)
+{
+    return (squares_t){sum.entering + entering * entering, sum.leaving + leaving * leaving};
+}
+
+static inline void count_energy(fxhekm_f32_energy *energy, squares_t squares)
+{
+    energy->entering += squares.entering;
+    energy->leaving += squares.leaving;
+}
+
+static inline float counted_energy(fxhekm_f32_energy *energy, int32_t taps)
+{
+    const float entering = energy->entering, leaving = energy->leaving;
+    energy->entering = energy->leaving = 0;
+    return slide_squares(energy, entering, leaving, taps);
+}
+
 static inline bool excited(const fxhekm_f32_energy *energy, float total)
 {
     (void)energy, (void)total;
@@ -128,7 +153,8 @@ static inline bool excited(const fxhekm_f32_energy *energy, float total)
 }
 
 static inline int32_t log_energy(float energy) { return log_size(energy); }
-static inline int32_t log_wide_energy(float energy) { return log_size(energy); }
+
+#define log_wide_energy log_energy
 
 static inline float amplify(fxhekm_counters *counters, float e, int32_t log)
 {

@@ -63,19 +63,56 @@ FXHEKM_INLINE float dot_four_taps(float sum, const float *filter, const float *s
     "vmul.f32 s16, s" #tap ", s" #first "\n vmul.f32 s17, s" #tap ", s" #second "\n"                          \
     "vadd.f32 s" #first_sum ", s" #first_sum ", s16\n vadd.f32 s" #second_sum ", s" #second_sum ", s17\n"
 #define FOUR_SUMS(tap, a, b, c, d) TWO_SUMS(tap, a, b, 12, 13) TWO_SUMS(tap, c, d, 14, 15)
-#define FOUR_TAPS(a, b, c, d, e, f, g)                                                                        \
-    "vldmia %[k]!, {s8-s11}\n vldmia %[x]!, {s" #d "-s" #g "}\n"                                              \
-    FOUR_SUMS(8, a, b, c, d) FOUR_SUMS(9, b, c, d, e) FOUR_SUMS(10, c, d, e, f) FOUR_SUMS(11, d, e, f, g)
+#define SIXTEEN_PRODUCTS(a, b, c, d, e, f, g)                                                                 \
+    "vldmia %[x]!, {s" #d "-s" #g "}\n" FOUR_SUMS(8, a, b, c, d) FOUR_SUMS(9, b, c, d, e) FOUR_SUMS(10, c, d, e, f) FOUR_SUMS(11, d, e, f, g)
+#define FOUR_TAPS(...) "vldmia %[k]!, {s8-s11}\n" SIXTEEN_PRODUCTS(__VA_ARGS__)
+#define RING_PASS(FOUR)                                                                                       \
+    "vldmia %[x]!, {s1-s3}\n 1:" FOUR(1, 2, 3, 4, 5, 6, 7) FOUR(5, 6, 7, 0, 1, 2, 3) "subs %[count], #8\n bne 1b\n"
+#define RING_OPERANDS(lanes, filter, samples, count)                                                          \
+    : [row] "+r"(lanes), [k] "+r"(filter), [x] "+r"(samples), [count] "+r"(count) : : "s16", "s17", "cc", SCRATCH
 
 /* sums[i - 4] = sums[i] + filter . (samples + i), for i from 0 to 3. `count` is a multiple of 8, and not 0. */
 FXHEKM_INLINE void four_sums(float *sums, const float *filter, const float *samples, int32_t count)
 {
-    __asm__ volatile("vldmia %[row], {s12-s15}\n vldmia %[x]!, {s1-s3}\n"
-                     "1:" FOUR_TAPS(1, 2, 3, 4, 5, 6, 7) FOUR_TAPS(5, 6, 7, 0, 1, 2, 3)
-                     "subs %[count], #8\n bne 1b\n vstmdb %[row]!, {s12-s15}"
-                     : [row] "+r"(sums), [k] "+r"(filter), [x] "+r"(samples), [count] "+r"(count)
-                     :
-                     : "s16", "s17", "cc", SCRATCH);
+    __asm__ volatile("vldmia %[row], {s12-s15}\n" RING_PASS(FOUR_TAPS) "vstmdb %[row]!, {s12-s15}" RING_OPERANDS(sums, filter, samples, count));
+}
+
+FXHEKM_INLINE void four_weighs(float *sums, const float *weights, const float *samples, int32_t taps)
+{
+    int32_t count = taps & ~7;
+    if (count) {
+        __asm__ volatile("vldmia %[row], {s12-s15}\n" RING_PASS(FOUR_TAPS) "vstmia %[row], {s12-s15}" RING_OPERANDS(sums, weights, samples, count));
+        samples -= 3;
+    }
+    if (taps & 7) {
+        portable_four_weighs(sums, weights, samples, taps & 7);
+    }
+}
+
+/* The same products, with the gains as the taps and four weights as the sums. */
+#define FOUR_WEIGHTS(...) "vldmia %[k], {s12-s15}\n" SIXTEEN_PRODUCTS(__VA_ARGS__) "vstmia %[k]!, {s12-s15}\n"
+
+FXHEKM_INLINE void four_updates(float *weights, const float *direction, const float *gains, int32_t taps, uint32_t *saturations)
+{
+    int32_t count = taps & ~7;
+    if (count) {
+        __asm__ volatile("vldmia %[row], {s8-s11}\n" RING_PASS(FOUR_WEIGHTS) RING_OPERANDS(gains, weights, direction, count));
+        direction -= 3;
+    }
+    if (taps & 7) {
+        portable_four_updates(weights, direction, gains, taps & 7, saturations);
+    }
+}
+
+FXHEKM_INLINE void move(float *weights, const float *direction, float gain, int32_t count, uint32_t *saturations)
+{
+    for (; count >= 8; count -= 8) {
+        __asm__ volatile("vldmia %[w], " LOW_8 "vldmia %[u]!, " HIGH_8 LANES_8(SCALE, MOVE, "") "vstmia %[w]!, " LOW_8
+                         : [w] "+r"(weights), [u] "+r"(direction)
+                         : [gain] "t"(gain)
+                         : SCRATCH);
+    }
+    portable_move(weights, direction, gain, count, saturations);
 }
 
 #define RUN_UPDATE(code)                                                                                      \

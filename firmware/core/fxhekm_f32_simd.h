@@ -20,7 +20,7 @@ FXHEKM_INLINE float short_dot(const float *filter, const float *samples, int32_t
     return odd + even;
 }
 
-FXHEKM_INLINE float dot(const float *filter, const float *samples, int32_t count)
+static inline float dot(const float *filter, const float *samples, int32_t count)
 {
     if (count < 8) {
         return short_dot(filter, samples, count);
@@ -46,7 +46,7 @@ FXHEKM_INLINE floats update_lanes(float *weights, const float *direction, const 
     return multiply_add(moved, AT(const floats, samples), sum);
 }
 
-FXHEKM_INLINE float update(float *weights, const float *direction, const float *samples, float gain, int32_t count,
+static inline float update(float *weights, const float *direction, const float *samples, float gain, int32_t count,
                            uint32_t *saturations)
 {
     floats sum = {0};
@@ -72,7 +72,36 @@ FXHEKM_INLINE float update(float *weights, const float *direction, const float *
     return total;
 }
 
-FXHEKM_INLINE void spread(float *sums, float *head, const float *filter, float sample, int32_t shift, int32_t count,
+static inline void move(float *weights, const float *direction, float gain, int32_t count, uint32_t *saturations)
+{
+    for (; count >= LANES; count -= LANES, weights += LANES, direction += LANES) {
+        AT(floats, weights) = multiply_add(gain - (floats){0}, AT(const floats, direction), AT(floats, weights));
+    }
+    portable_move(weights, direction, gain, count, saturations);
+}
+
+static inline void four_updates(float *weights, const float *direction, const float *gains, int32_t count, uint32_t *saturations)
+{
+    const float kept[4] = {gains[0], gains[1], gains[2], gains[3]};
+    for (; count >= LANES; count -= LANES, weights += LANES, direction += LANES) {
+        floats moved = AT(floats, weights);
+#pragma GCC unroll 4
+        for (int32_t i = 0; i < 4; i++) {
+            moved = multiply_add(kept[i] - (floats){0}, AT(const floats, direction + i), moved);
+        }
+        AT(floats, weights) = moved;
+    }
+    portable_four_updates(weights, direction, gains, count, saturations);
+}
+
+static inline void four_weighs(float *sums, const float *weights, const float *samples, int32_t count)
+{
+    for (int32_t i = 0; i < 4; i++) {
+        sums[i] += dot(weights, samples + i, count);
+    }
+}
+
+static inline void spread(float *sums, float *head, const float *filter, float sample, int32_t shift, int32_t count,
                           uint32_t *saturations)
 {
     while (count > LANES) {

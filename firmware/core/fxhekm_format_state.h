@@ -34,9 +34,9 @@ typedef struct {
 typedef struct {
     const FXHEKM_SAMPLE *taps, *samples, *xs;
     int32_t count; /* taps still to sum of this filter */
-    FXHEKM_WORD *sum; /* none once both are done */
+    int32_t room;  /* samples left for them in this tick */
+    FXHEKM_WORD *sum;
     FXHEKM_WORD antinoise, noise;
-    bool listened; /* the supervisor's levels have this instant */
     FXHEKM_SAMPLE error;
 } FXHEKM_T(glance);
 
@@ -50,14 +50,16 @@ struct FXHEKM_T(state) {
     FXHEKM_WORD threshold; /* a larger output goes through the limiter */
     int32_t shift, half;   /* fixed point: output_shift, and what makes it round */
     const FXHEKM_T(config) *config;
+    void (*adapt)(struct FXHEKM_T(state) *state, FXHEKM_SAMPLE e); /* the quickest that has the design's stages */
     struct FXHEKM_T(general) *general; /* if the general loop runs, in place of all that follows */
     FXHEKM_WORD echo;                  /* the loudspeaker's share of the next reference sample */
     FXHEKM_WORD x_offset, e_offset;
     FXHEKM_SAMPLE x, y;
-    int32_t extras; /* not 0 with any stage that the published recursion lacks */
-    int32_t wait;   /* samples until the next piece of slow work */
-    int32_t left;   /* samples of the tick that will be left after that one */
-    FXHEKM_T(history) xs, ys, filtered;
+    int32_t gate; /* log_gate, or below every level while adaptation rests */
+    int32_t wait; /* samples until the next chore */
+    void (*chore)(struct FXHEKM_T(state) *state, FXHEKM_SAMPLE e);
+    FXHEKM_T(history) xs;
+    int32_t to_filtered; /* from the newest x to the newest x' */
     FXHEKM_T(energy) energy;
     fxhekm_step step;
     FXHEKM_T(whitener) whitener;
@@ -69,6 +71,8 @@ struct FXHEKM_T(state) {
     fxhekm_upkeep upkeep;
     fxhekm_supervisor supervisor;
     int32_t hold, settle;
+    FXHEKM_WORD gains[5], ahead[5], intended_ahead[5], intended; /* see fxhekm_block.h */
+    fxhekm_block block;
 };
 
 /* The general loop. Its inputs are the references, and then with feedback control each microphone's noise. */
@@ -84,6 +88,7 @@ typedef struct {
     FXHEKM_T(limiter) limiter;
     FXHEKM_T(sum) sum;   /* of the next output, so far */
     FXHEKM_WORD partial; /* the next output, less its newest taps */
+    FXHEKM_WORD ahead[5]; /* with the update in blocks */
     FXHEKM_WORD probe;   /* the tracker's, added to the next output */
     FXHEKM_SAMPLE y;
     FXHEKM_SAMPLE played; /* with decimation: the next fast sample */
@@ -91,19 +96,25 @@ typedef struct {
 
 typedef struct {
     fxhekm_step step;
+    struct FXHEKM_T(link) *links; /* one from each loudspeaker */
+    FXHEKM_T(input) *estimate;    /* with feedback control: the input that is its noise */
     FXHEKM_WORD offset;
     FXHEKM_WORD heard;      /* the estimate of the anti-noise here, if any stage needs it */
     FXHEKM_SAMPLE e;        /* less its offset */
     FXHEKM_SAMPLE accepted; /* the last error that the gate let through */
-    bool gated;             /* this one was not */
 } FXHEKM_T(microphone);
 
 /* From one loudspeaker to one microphone. */
-typedef struct {
+typedef struct FXHEKM_T(link) {
     FXHEKM_T(path) path;
     const FXHEKM_T(history) *ys;
     FXHEKM_T(sum) intended; /* weights . x' */
-    FXHEKM_WORD heard, withheld, gain;
+    FXHEKM_WORD heard, withheld;
+    union {
+        FXHEKM_WORD gain;
+        FXHEKM_WORD gains[5]; /* this sample's; with the update in blocks, the last few */
+    };
+    FXHEKM_WORD ahead[5]; /* with that: weights . x' to come */
 } FXHEKM_T(link);
 
 /* From one loudspeaker to one reference. */
@@ -122,8 +133,10 @@ typedef struct {
     const FXHEKM_SAMPLE *whitening;
     FXHEKM_T(link) *link;
     FXHEKM_WORD *weights;
-    FXHEKM_T(sum) *output; /* its loudspeaker's, if this is the last branch to move these weights */
+    const FXHEKM_T(history) *direction; /* `filtered`, or the whitener's */
+    FXHEKM_T(loudspeaker) *output; /* its loudspeaker, if this is the last branch to move these weights */
     int32_t dither;
+    FXHEKM_WORD sum; /* of its path, in this sample */
 } FXHEKM_T(branch);
 
 typedef struct FXHEKM_T(general) {
@@ -140,10 +153,10 @@ typedef struct FXHEKM_T(general) {
     FXHEKM_T(branch) *branches; /* [loudspeaker][input][microphone] */
     fxhekm_schedule schedule;
     FXHEKM_T(energy) energy;
-    FXHEKM_T(sum) entering, leaving; /* the squares of this sample */
     int32_t log_energy;
-    bool excited, resting;
-    bool blind;                              /* the tracker is changing the secondary path, so what comes through it is 0 */
+    bool moving, resting; /* whether this sample may move the weights, and whether a rest is why not */
+    bool limiting;        /* some output of this sample went through its limiter */
+    bool blind;           /* the tracker is changing the secondary path, so what comes through it is 0 */
     int32_t phase;                           /* of the tick */
     int32_t watched, path, tap;              /* the supervisor's microphone, and how far its filters have got */
     FXHEKM_WORD so_far, antinoise, noise;    /* their sums */
@@ -155,10 +168,11 @@ typedef struct FXHEKM_T(general) {
     FXHEKM_T(history) *resampled; /* with decimation: of each reference, microphone and loudspeaker */
     int32_t fast_phase, phase_taps;
     fxhekm_tracking_status *tracking; /* the start of the tracker's state */
+    fxhekm_block block;
 } FXHEKM_T(general);
 
 struct FXHEKM_T(loop) {
-    bool decimates;
+    int32_t kind; /* FXHEKM_GENERAL and the like */
     FXHEKM_WORD *(*init)(struct FXHEKM_T(state) *state, FXHEKM_WORD *memory); /* returns the memory left */
     void (*output)(FXHEKM_T(general) *general, const FXHEKM_SAMPLE *x, FXHEKM_SAMPLE *y);
     void (*adapt)(FXHEKM_T(general) *general, const FXHEKM_SAMPLE *e);

@@ -40,11 +40,13 @@ static word_t *place_branches(general_t *g, const fxhekm_params *p, word_t *memo
                 b->xs = &g->inputs[j].xs;
                 b->whitening = p->whitening_taps ? g->config->whitening + j * p->whitening_taps : 0;
                 b->weights = g->weights + first;
-                b->output = m == p->microphones - 1 ? &g->loudspeakers[k].sum : 0;
+                b->output = m == p->microphones - 1 ? g->loudspeakers + k : 0;
+                b->direction = p->whitening_taps ? &b->whitener.direction : &b->filtered;
                 b->dither = first < p->effort_taps ? first : 0; /* so that no two filters see the same noise */
                 place_path(&b->path, b->link->path.taps, p->secondary_taps, b->link->path.stages); /* the link's copy */
                 b->path.stages = memory;
-                memory = place_regressor(&b->filtered, &b->whitener, p, memory + FXHEKM_STAGE_WORDS_);
+                memory = place_history(&b->filtered, memory + FXHEKM_STAGE_WORDS_, FXHEKM_TAPS_LENGTH_(p->taps), 0);
+                memory = place_whitener(&b->whitener, p, memory);
             }
         }
     }
@@ -98,6 +100,8 @@ static word_t *general_init(state_t *s, word_t *memory)
     }
     for (int32_t m = 0; m < p->microphones; m++) {
         fxhekm_step_init(&g->microphones[m].step, p);
+        g->microphones[m].links = g->links + m * p->loudspeakers;
+        g->microphones[m].estimate = p->structure ? g->inputs + p->references + m : 0;
     }
     count_pieces(g, p);
     if (p->tracking) {
@@ -106,4 +110,12 @@ static word_t *general_init(state_t *s, word_t *memory)
     return place_branches(g, p, place_paths(g, p, memory));
 }
 
-const NAME(loop) NAME(general_loop) = {false, general_init, general_output, general_adapt};
+static word_t *general_block_init(state_t *s, word_t *memory)
+{
+    memory = general_init(s, memory);
+    start_blocks(&s->general->block, &s->config->params);
+    return memory;
+}
+
+const NAME(loop) NAME(general_loop) = {FXHEKM_GENERAL, general_init, general_output, general_adapt};
+const NAME(loop) NAME(general_block_loop) = {FXHEKM_GENERAL | FXHEKM_IN_BLOCKS, general_block_init, general_output, general_adapt_in_blocks};

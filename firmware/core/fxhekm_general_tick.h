@@ -2,7 +2,7 @@
  * so its levels are their mean. Its filters are summed a piece at a time, the verdict comes in the last sample but one,
  * and the upkeep in the last. */
 
-static void glance_on(general_t *g, const fxhekm_params *p)
+FXHEKM_OUTLINE void glance_on(general_t *g, const fxhekm_params *p)
 {
     const int32_t paths = p->loudspeakers + (p->primary_taps ? p->references : 0);
     for (int32_t room = p->probe_taps; room && g->path < paths;) {
@@ -23,7 +23,7 @@ static void glance_on(general_t *g, const fxhekm_params *p)
     }
 }
 
-static void general_judge(general_t *g, const fxhekm_params *p)
+FXHEKM_OUTLINE void general_judge(general_t *g, const fxhekm_params *p)
 {
     const int32_t predicted = fxhekm_min(fxhekm_abs(in_bits(g->noise)) + p->unheard_level, 1 << 17);
     fxhekm_listen(&g->supervisor, p->smoothing_shift, in_bits(g->error), in_bits(g->antinoise), predicted);
@@ -34,7 +34,7 @@ static void general_judge(general_t *g, const fxhekm_params *p)
     }
 }
 
-static void general_upkeep(general_t *g, const fxhekm_params *p)
+FXHEKM_OUTLINE void general_upkeep(general_t *g, const fxhekm_params *p)
 {
     visit_weights(&g->upkeep, p, &g->supervisor, g->verdict == FXHEKM_HELPING, g->weights, g->weight_count,
                   p->tick_samples * p->microphones);
@@ -50,17 +50,23 @@ static void general_upkeep(general_t *g, const fxhekm_params *p)
     g->phase = g->path = g->tap = 0;
 }
 
-static void tick_piece(general_t *g, int32_t piece)
+FXHEKM_INLINE void tick(general_t *g, const fxhekm_params *p, int32_t piece)
 {
-    const fxhekm_params *p = &g->config->params;
-    const int32_t left = p->tick_samples - ++g->phase;
     (void)piece;
-    for (int32_t k = 0; k < p->loudspeakers; k++) {
-        attack(&g->loudspeakers[k].limiter, p);
+    const int32_t left = p->tick_samples - ++g->phase;
+    if (FXHEKM_RARELY(g->limiting)) {
+        g->limiting = false;
+        EACH(loudspeaker_t, speaker, g->loudspeakers, p->loudspeakers) {
+            attack(&speaker->limiter, p);
+        }
     }
     if (!left) {
         general_upkeep(g, p);
     } else if (p->trip_ticks) {
-        (left == 1 ? general_judge : glance_on)(g, p);
+        if (left == 1) {
+            general_judge(g, p);
+        } else if (g->path < p->loudspeakers + p->references) {
+            glance_on(g, p);
+        }
     }
 }

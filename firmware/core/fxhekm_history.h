@@ -1,22 +1,27 @@
 /* The recent samples of a signal, newest first. */
 
-static inline void push(history_t *history, sample_t value)
+FXHEKM_INLINE sample_t *store_twice(sample_t *slot, int32_t length, sample_t value)
 {
-    sample_t *slot = history->newest;
-    if (FXHEKM_RARELY(slot == history->start)) {
-        slot += history->length;
-    }
-    *--slot = value;
-    slot[history->length] = value;
-    history->newest = slot;
+    slot[0] = slot[length] = value;
+    return slot;
 }
 
-/* For a history that follows `other` in memory, has its length, and is always pushed just after it. */
-static inline void push_beside(history_t *history, const history_t *other, sample_t value)
+FXHEKM_INLINE sample_t *push(history_t *history, sample_t value)
 {
-    sample_t *slot = other->newest + 2 * other->length;
-    slot[0] = slot[other->length] = value;
-    history->newest = slot;
+    sample_t *slot = history->newest;
+    const int32_t length = history->length;
+    if (FXHEKM_RARELY(slot == history->start)) {
+        slot += length;
+    }
+    return history->newest = store_twice(slot - 1, length, value);
+}
+
+/* For a history with a second of its length just after it. */
+FXHEKM_INLINE sample_t *push_two(history_t *history, sample_t value, sample_t second)
+{
+    sample_t *slot = push(history, value);
+    store_twice(slot + 2 * history->length, history->length, second);
+    return slot;
 }
 
 /* Returns the memory left. The slot before the newest may be written. Starting one slot `early` lines a history's pairs

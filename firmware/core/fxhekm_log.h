@@ -38,11 +38,17 @@ static inline int32_t fxhekm_leading_zeros(uint32_t value)
 #endif
 }
 
+/* Of `bits` times 2^(whole - 31), where the top one is set. */
+static inline int32_t fxhekm_log2_of(uint32_t bits, int32_t whole)
+{
+    return whole * FXHEKM_LOG_ONE + fxhekm_interpolate(fxhekm_log2_table, (bits >> 15) & 0xFFFFu);
+}
+
 /* Only the 17 leading bits of `value` matter, and 0 counts as a half. */
 static inline int32_t fxhekm_log2(uint32_t value)
 {
     int32_t zeros = fxhekm_leading_zeros(value);
-    return (31 - zeros) * FXHEKM_LOG_ONE + fxhekm_interpolate(fxhekm_log2_table, ((value << (zeros & 31)) >> 15) & 0xFFFFu);
+    return fxhekm_log2_of(value << (zeros & 31), 31 - zeros);
 }
 
 /* 2 to the fractional part of `log`, in Q15: from 32768 to 65535. */

@@ -1,8 +1,163 @@
 /* The plain loop: one reference, one loudspeaker and one microphone, in as few cycles as can be. */
 #include "fxhekm_tick.h"
 
-static void plain_init(state_t *s, const config_t *config, word_t *memory)
+FXHEKM_OUTLINE sample_t limited_output(state_t *s, word_t y)
 {
+    if (s->supervisor.mute) {
+        return s->y = 0;
+    }
+    s->y = limit(&s->counters, &s->limiter, &s->config->params, y, 0, &s->hold);
+    heed_rests(s);
+    return s->y;
+}
+
+FXHEKM_INLINE sample_t plain_output(state_t *s, sample_t x)
+{
+    s->x = x = narrow(&s->counters, x - s->bias);
+    const word_t y = finish_output(s->partial + product(s->weights[0], x), s->shift);
+    return FXHEKM_RARELY(exceeds(y, s->threshold)) ? limited_output(s, y) : (s->y = (sample_t)y);
+}
+
+FXHEKM_INLINE sample_t without_offsets(state_t *s, int32_t coefficient, sample_t e)
+{
+    e = narrow(&s->counters, e - offset_in_samples(s->e_offset));
+    s->x_offset = follow_offset(s->x_offset, s->x, coefficient);
+    s->e_offset = follow_offset(s->e_offset, e, coefficient);
+    s->bias = s->echo + offset_in_samples(s->x_offset);
+    return e;
+}
+
+/* The error after delay compensation. `withheld` receives what the limiter kept back. */
+FXHEKM_INLINE sample_t compensated(state_t *s, const fxhekm_params *p, sample_t e, word_t *withheld, const bool blocks)
+{
+    const word_t heard = bounded(rescale(through(&s->y_path, ys_of(s)), p->antinoise_shift));
+    word_t intended = 0;
+    if (p->compensate) {
+        const sum_t sum = weigh(s->weights, filtered_of(s), blocks ? s->block.direct : p->taps);
+        intended = as_antinoise(p, blocks ? sum + s->intended : sum);
+    }
+    e = narrow(&s->counters, compensation(p, s->limiter.cut, e, heard, intended, withheld));
+    if (FXHEKM_RARELY(s->limiter.clipped != 0)) {
+        attack(&s->limiter, p);
+        heed_rests(s);
+    }
+    return e;
+}
+
+/* Counts a sample that does not move the weights. */
+FXHEKM_OUTLINE void stand_still(state_t *s, bool gated)
+{
+    s->upkeep.still++;
+    if (s->settle | s->hold | s->supervisor.mute) {
+        s->upkeep.held += s->hold != 0;
+        s->settle -= s->settle != 0;
+        s->hold -= s->hold != 0;
+        heed_rests(s);
+    } else {
+        s->counters.gated += gated;
+    }
+}
+
+/* The gain of this sample's update, or 0 while adaptation rests. */
+FXHEKM_INLINE word_t plain_gain(state_t *s, const config_t *config, sample_t e, word_t withheld, level_t energy)
+{
+    int32_t normaliser, level = fxhekm_step_level(&s->step, &config->params, log_size(e), log_energy(energy), &normaliser);
+    if (FXHEKM_RARELY(level >= s->gate) || FXHEKM_RARELY(!excited(&s->energy, energy))) {
+        stand_still(s, level >= s->gate);
+        return 0;
+    }
+    if (FXHEKM_RARELY(withheld != 0)) {
+        e = narrow(&s->counters, e - withheld);
+    }
+    const word_t g = gain(&s->counters, config, &s->step, e, level, normaliser);
+    if (FXHEKM_RARELY(g == 0)) {
+        s->upkeep.still++;
+    }
+    return g;
+}
+
+FXHEKM_INLINE const sample_t *direction_of(const state_t *s, const bool extras)
+{
+    return extras && s->whitener.head ? s->whitener.direction.newest : filtered_of(s);
+}
+
+/* Returns the next output, less the share of the eager weights. */
+FXHEKM_INLINE sum_t learn_in_blocks(state_t *s, word_t g, const bool extras)
+{
+    s->gains[s->block.now->gain] = g;
+    MOVE_QUARTER(&s->counters, s->block.now, s->weights, s->gains, direction_of(s, extras));
+    if (extras && s->config->params.compensate) {
+        SUM_QUARTER(s->block.now, s->intended_ahead, s->weights, filtered_of(s));
+        s->intended = take_ahead(s->block.now, s->intended_ahead);
+    }
+    SUM_QUARTER(s->block.now, s->ahead, s->weights, s->xs.newest);
+    const fxhekm_quarter *quarter = s->block.now;
+    s->block.now = quarter->next;
+    if (quarter->late) {
+        age_gains(s->gains);
+    }
+    return add_direct(take_ahead(quarter, s->ahead), &s->block, s->weights, s->xs.newest - 1);
+}
+
+/* `extras` and `blocks` are constants, so that a design does not pay for asking about stages if it has none. */
+FXHEKM_INLINE void learn(state_t *s, sample_t e, const bool extras, const bool blocks)
+{
+    sample_t *xs = push_two(&s->xs, s->x, s->y);
+    xs[-1] = 0; /* stands in for the sample to come */
+    e = extras && s->config->params.dc_coefficient ? without_offsets(s, s->config->params.dc_coefficient, e) : admit(&s->counters, e);
+    const word_t sum = through(&s->x_path, xs);
+
+    const config_t *config = s->config;
+    const fxhekm_params *p = &config->params;
+    const int32_t head = extras ? p->whitening_taps : 0;
+    const word_t filtered = rescale(sum, p->filtered_shift);
+    sample_t entering = narrow(&s->counters, extras && p->effort_taps ? bounded(filtered) + dither(config, &s->dither) : filtered);
+    const sample_t *window = store_twice(filtered_of(s), s->xs.length, entering);
+    if (head) {
+        entering = whiten(&s->counters, &s->whitener, p, config->whitening, window);
+        window = s->whitener.whitened.newest;
+    }
+    const level_t energy = slide_energy(&s->energy, entering, window[p->taps], p->taps);
+    word_t withheld = 0;
+    const sample_t error = extras && (p->compensate | p->limiter_attack) ? compensated(s, p, e, &withheld, blocks) : e;
+    const word_t g = plain_gain(s, config, error, withheld, energy);
+    if (FXHEKM_RARELY(!--s->wait)) {
+        s->chore(s, e);
+    }
+
+    const int32_t eager = blocks ? s->block.eager : p->taps;
+    sum_t next = -(sum_t)0;
+    if (!blocks || eager) {
+        next = descend(&s->counters, s->weights, g, s->whitener.head, direction_of(s, extras), s->xs.newest - 1, head, eager);
+    }
+    if (blocks) {
+        next += learn_in_blocks(s, g, extras);
+    }
+    s->partial = start_output(&s->counters, next, s->half);
+    if (extras && p->feedback_taps) {
+        s->echo = bounded(rescale(through(&s->echo_path, ys_of(s)), p->feedback_shift));
+        s->bias = s->echo + offset_in_samples(s->x_offset);
+    }
+}
+
+static void adapt_bare(state_t *s, sample_t e) { learn(s, e, false, false); }
+static void adapt_with_extras(state_t *s, sample_t e) { learn(s, e, true, false); }
+static void adapt_bare_in_blocks(state_t *s, sample_t e) { learn(s, e, false, true); }
+static void adapt_with_extras_in_blocks(state_t *s, sample_t e) { learn(s, e, true, true); }
+
+/* For a caller that wants the commonest case inline. */
+FXHEKM_INLINE void plain_adapt(state_t *s, sample_t e)
+{
+    if (s->adapt == adapt_bare) {
+        learn(s, e, false, false);
+    } else {
+        s->adapt(s, e);
+    }
+}
+
+static word_t *plain_init(state_t *s, word_t *memory)
+{
+    const config_t *config = s->config;
     const fxhekm_params *p = &config->params;
     const int32_t length = FXHEKM_X_LENGTH_(p->taps, p->secondary_taps, p->primary_taps, p->feedback_taps);
     place_weights(memory, config->weights, p->taps);
@@ -10,124 +165,26 @@ static void plain_init(state_t *s, const config_t *config, word_t *memory)
     place_path(&s->y_path, config->secondary, p->secondary_taps, s->x_path.stages); /* the same copy of the taps */
     s->y_path.stages = memory;
     memory = place_path(&s->echo_path, config->feedback, p->feedback_taps, memory + FXHEKM_STAGE_WORDS_);
-    memory = place_history(&s->xs, memory, length, 1) + 2 * length / PER_WORD;
-    s->ys.newest = s->xs.newest + 2 * length;
-    place_regressor(&s->filtered, &s->whitener, p, memory);
-    start_tick(s, p, 0);
-    rewind_glance(s, p);
+    memory = place_history(&s->xs, memory, length, 1) + 2 * FXHEKM_HISTORY_WORDS_(PER_WORD, length);
+    s->to_filtered = 4 * length + 1;
+    s->adapt = p->dc_coefficient | p->whitening_taps | p->compensate | p->feedback_taps | p->limiter_attack ? adapt_with_extras : adapt_bare;
     s->settle = p->settle;
-    s->extras = p->whitening_taps | p->compensate | p->feedback_taps | p->limiter_attack;
-    s->threshold = s->limiter.limit = output_limit(p);
+    s->limiter.limit = output_limit(p);
     s->shift = p->output_shift;
     s->half = (1 << p->output_shift) >> 1;
+    heed_rests(s);
+    start_tick(s, p, 0);
     start_energy(&s->energy, p);
     fxhekm_step_init(&s->step, p);
+    return place_whitener(&s->whitener, p, memory);
 }
 
-FXHEKM_OUTLINE sample_t limited_output(state_t *s, word_t y)
+static word_t *plain_block_init(state_t *s, word_t *memory)
 {
-    return s->y = limit(&s->counters, &s->limiter, &s->config->params, y, 0, &s->hold);
+    memory = plain_init(s, memory);
+    s->adapt = s->adapt == adapt_bare ? adapt_bare_in_blocks : adapt_with_extras_in_blocks;
+    start_blocks(&s->block, &s->config->params);
+    return memory;
 }
 
-FXHEKM_INLINE sample_t plain_output(state_t *s, sample_t x)
-{
-    s->x = x = narrow(&s->counters, x - s->bias);
-    word_t y = finish_output(s->partial + product(s->weights[0], x), s->shift);
-    if (FXHEKM_RARELY(s->supervisor.mute)) {
-        y = 0;
-    } else if (FXHEKM_RARELY(exceeds(y, s->threshold))) {
-        return limited_output(s, y);
-    }
-    return s->y = (sample_t)y;
-}
-
-/* The error after delay compensation. `withheld` receives what the limiter kept back. */
-FXHEKM_INLINE sample_t compensated(state_t *s, const fxhekm_params *p, sample_t e, word_t *withheld)
-{
-    word_t heard = bounded(rescale(through(&s->y_path, &s->ys), p->antinoise_shift));
-    word_t intended = p->compensate ? as_antinoise(p, weigh(s->weights, s->filtered.newest, p->taps)) : 0;
-    e = narrow(&s->counters, e + compensation(p, s->limiter.cut, heard, intended, withheld));
-    if (FXHEKM_RARELY(s->limiter.clipped != 0)) {
-        attack(&s->limiter, p);
-        s->threshold = s->limiter.cut ? 0 : s->limiter.limit;
-    }
-    return e;
-}
-
-/* The gain of this sample's update, or 0 while adaptation rests. */
-FXHEKM_INLINE word_t plain_gain(state_t *s, const fxhekm_params *p, sample_t e, word_t withheld, level_t energy)
-{
-    int32_t normaliser, level = fxhekm_step_level(&s->step, p, log_size(e), log_energy(energy), &normaliser);
-    if (FXHEKM_RARELY(s->settle | s->hold | s->supervisor.mute)) {
-        s->upkeep.held += s->hold != 0;
-        s->settle -= s->settle != 0;
-        s->hold -= s->hold != 0;
-        return 0;
-    }
-    if (gate_shuts(p, level)) {
-        s->counters.gated++;
-        return 0;
-    }
-    if (FXHEKM_RARELY(!excited(&s->energy, energy))) {
-        return 0;
-    }
-    if (FXHEKM_RARELY(withheld != 0)) {
-        e = narrow(&s->counters, e - withheld);
-    }
-    return gain(&s->counters, s->config, &s->step, e, level, normaliser);
-}
-
-/* Learns from `e`, given the newest sample of the secondary path's output. `extras` is a constant, so that a design
- * that has none does not pay for asking about each. */
-FXHEKM_INLINE void learn(state_t *s, sample_t e, word_t filtered, const bool extras)
-{
-    const fxhekm_params *p = &s->config->params;
-    const int32_t head = extras ? p->whitening_taps : 0;
-    sample_t entering = narrow(&s->counters, extras && p->effort_taps ? bounded(filtered) + dither(s->config, &s->dither) : filtered);
-    push(&s->filtered, entering);
-    const sample_t *window = s->filtered.newest;
-    if (head) {
-        entering = whiten(&s->counters, &s->whitener, p, s->config->whitening, &s->filtered);
-        window = s->whitener.whitened.newest;
-    }
-    word_t withheld = 0;
-    sample_t error = extras && (p->compensate | p->limiter_attack) ? compensated(s, p, e, &withheld) : e;
-    word_t g = plain_gain(s, p, error, withheld, slide_energy(&s->energy, entering, window[p->taps], p->taps));
-    if (FXHEKM_RARELY(g == 0)) {
-        s->upkeep.still++;
-    }
-    slow_work(s, p, e);
-
-    const sample_t *direction = head ? s->whitener.direction.newest : s->filtered.newest;
-    sum_t sum = descend(&s->counters, s->weights, g, s->whitener.head, direction, s->xs.newest - 1, head, p->taps);
-    s->partial = start_output(&s->counters, sum, s->half);
-    if (extras && p->feedback_taps) {
-        s->echo = bounded(rescale(through(&s->echo_path, &s->ys), p->feedback_shift));
-        s->bias = s->echo + offset_in_samples(s->x_offset);
-    }
-}
-
-FXHEKM_OUTLINE void learn_with_extras(state_t *s, sample_t e, word_t filtered) { learn(s, e, filtered, true); }
-
-FXHEKM_INLINE void plain_adapt(state_t *s, sample_t e)
-{
-    const int32_t dc_coefficient = s->config->params.dc_coefficient;
-    if (FXHEKM_RARELY(dc_coefficient)) {
-        e = narrow(&s->counters, e - offset_in_samples(s->e_offset));
-        s->x_offset = follow_offset(s->x_offset, s->x, dc_coefficient);
-        s->e_offset = follow_offset(s->e_offset, e, dc_coefficient);
-        s->bias = s->echo + offset_in_samples(s->x_offset);
-    } else {
-        e = admit(&s->counters, e);
-    }
-    push(&s->xs, s->x);
-    push_beside(&s->ys, &s->xs, s->y);
-    s->xs.newest[-1] = 0; /* stands in for the sample to come */
-    word_t sum = through(&s->x_path, &s->xs);
-    word_t filtered = rescale(sum, s->config->params.filtered_shift);
-    if (FXHEKM_RARELY(s->extras)) {
-        learn_with_extras(s, e, filtered);
-    } else {
-        learn(s, e, filtered, false);
-    }
-}
+const NAME(loop) NAME(block_loop) = {FXHEKM_IN_BLOCKS, plain_block_init, 0, 0};

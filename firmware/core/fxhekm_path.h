@@ -1,4 +1,4 @@
-/* A fixed filter that runs every sample, for both number formats. fxhekm_loop.h includes this.
+/* A fixed filter that runs every sample, for both number formats. fxhekm_api.h includes this.
  *
  * On a Cortex-M4 a plain sum of products spends most of its time on loads. But all except a filter's first four taps
  * act on samples that are known four outputs ahead, so one pass over them can serve four outputs. To keep the time
@@ -33,15 +33,14 @@ static inline void copy_tap(const path_t *path, int32_t k)
     }
 }
 
-/* The filter's output. Call it once after each push to `history`.
+/* The filter's output. Call it once after each push to the history that starts at `newest`.
  *
  * `stages` is five rows of four sums. Each row is the one after it plus a quarter of the tail, the last is zero, and
  * the first is finished. `row` counts down with the address of the newest sample, which keeps every load aligned. */
-FXHEKM_INLINE word_t through(const path_t *path, const history_t *history)
+FXHEKM_INLINE word_t through(const path_t *path, const sample_t *newest)
 {
 #if defined(FXHEKM_FOUR_SUMS)
-    if (FXHEKM_USUALLY(path->quarter)) {
-        const sample_t *newest = history->newest;
+    if (path->quarter) {
         const int32_t row = (int32_t)((uintptr_t)newest / sizeof *newest & 3), quarter = path->quarter;
         const sample_t *tail = path->tail + row * quarter;
         word_t *stages = path->stages, sum = dot_four_taps(stages[row], path->taps, newest);
@@ -49,5 +48,5 @@ FXHEKM_INLINE word_t through(const path_t *path, const history_t *history)
         return sum;
     }
 #endif
-    return dot(path->taps, history->newest, path->count);
+    return dot(path->taps, newest, path->count);
 }

@@ -60,7 +60,11 @@ static inline int32_t start_output(fxhekm_counters *counters, int64_t sum, int32
 }
 
 /* Of several inputs. It leaves room to add a probe and the limit. */
-static inline int32_t whole_output(int64_t sum) { return fxhekm_clamp(shorten_sum(sum), -(7 << 28), 7 << 28); }
+static inline int32_t whole_output(int64_t sum)
+{
+    return FXHEKM_USUALLY((uint64_t)(sum + (7 << 28)) <= 14u << 28) ? (int32_t)sum : sum < 0 ? -(7 << 28) : 7 << 28;
+}
+
 static inline int32_t finish_output(int32_t sum, int32_t shift) { return sum >> shift; }
 
 static inline int32_t output_limit(const fxhekm_params *p) { return p->output_limit; }
@@ -96,21 +100,27 @@ static inline uint64_t slide_energy(fxhekm_q_energy *energy, int16_t entering, i
     return slide_squares(energy, entering * entering - leaving * leaving, 0, taps);
 }
 
+/* With several channels: add up the squares that enter and leave, count them, and then take the energy. */
+typedef int64_t squares_t;
+static inline squares_t no_squares(void) { return 0; }
+static inline squares_t add_squares(squares_t sum, int16_t entering, int16_t leaving) { return sum + (int64_t)(entering + leaving) * (entering - leaving); }
+static inline void count_energy(fxhekm_q_energy *energy, squares_t squares) { energy->total += (uint64_t)squares; }
+static inline uint64_t counted_energy(fxhekm_q_energy *energy, int32_t taps) { return slide_squares(energy, 0, 0, taps); }
+
 static inline bool excited(const fxhekm_q_energy *energy, uint64_t total) { return total >= energy->least; }
 
-/* `total` is at least 1 and below 2^46. */
+/* `total` is at least 1 and below 2^52. Only its leading bits matter. */
 static inline int32_t log_energy(uint64_t total)
 {
-    bool large = total >> 32;
-    return fxhekm_log2((uint32_t)(large ? total >> 14 : total)) + (large ? 14 * FXHEKM_LOG_ONE : 0);
+    const uint32_t upper = (uint32_t)(total >> 32);
+    const int32_t zeros = fxhekm_leading_zeros(upper ? upper : (uint32_t)total);
+    if (FXHEKM_USUALLY(!upper)) {
+        return fxhekm_log2_of((uint32_t)total << zeros, 31 - zeros);
+    }
+    return fxhekm_log2_of(upper << zeros | (uint32_t)total >> (32 - zeros), 63 - zeros);
 }
 
-/* Of many channels: below 2^52. */
-static inline int32_t log_wide_energy(uint64_t total)
-{
-    bool huge = total >> 46;
-    return log_energy(huge ? total >> 6 : total) + (huge ? 6 * FXHEKM_LOG_ONE : 0);
-}
+#define log_wide_energy log_energy
 
 static inline int32_t log_size(int32_t value) { return fxhekm_log2((uint32_t)fxhekm_abs(value)); }
 
@@ -118,8 +128,11 @@ static inline int32_t log_size(int32_t value) { return fxhekm_log2((uint32_t)fxh
 static inline int32_t amplify(fxhekm_counters *counters, int16_t e, int32_t log)
 {
     int32_t whole = e * fxhekm_mantissa(log), up = (log >> 16) - 15;
-    if (FXHEKM_USUALLY(up <= 0)) {
-        return FXHEKM_RARELY(up < -31) ? 0 : rescale(whole, -up);
+    if (FXHEKM_USUALLY((uint32_t)-up < 32)) {
+        return rescale(whole, -up);
+    }
+    if (up < 0) {
+        return 0;
     }
     up = fxhekm_min(up, 30);
     if (FXHEKM_RARELY(fxhekm_abs(whole) > INT32_MAX >> up)) {

@@ -75,6 +75,16 @@ static inline int64_t portable_weigh(const int32_t *weights, const int16_t *samp
     return sum;
 }
 
+/* The same, but rounded only once, which for a few taps is quicker. */
+FXHEKM_INLINE int64_t weigh_few(const int32_t *weights, const int16_t *samples, const int32_t count)
+{
+    int64_t sum = 0;
+    for (int32_t k = 0; k < count; k++) {
+        sum += (int64_t)weights[k] * samples[k];
+    }
+    return sum >> 16;
+}
+
 /* weights += gain * direction >> 16, saturating; returns the new weights . samples >> 16. */
 static inline int64_t portable_update(int32_t *weights, const int16_t *direction, const int16_t *samples, int32_t gain,
                                       int32_t count, uint32_t *saturations)
@@ -107,6 +117,46 @@ FXHEKM_OUTLINE int64_t repair(int32_t *weights, const int16_t *direction, const 
     return sum;
 }
 
+/* The same with no sum. */
+FXHEKM_OUTLINE void portable_move(int32_t *weights, const int16_t *direction, int32_t gain, int32_t count, uint32_t *saturations)
+{
+    portable_update(weights, direction, direction, gain, count, saturations);
+}
+
+static inline int64_t four_steps(const int16_t *direction, const int32_t *gains)
+{
+    return (int64_t)multiply(gains[0], direction[0]) + multiply(gains[1], direction[1]) + multiply(gains[2], direction[2]) +
+           multiply(gains[3], direction[3]);
+}
+
+/* weights[k] += gains[i] * direction[k + i] >> 16, for i from 0 to 3, saturating once. `count` is even. */
+static inline void portable_four_updates(int32_t *weights, const int16_t *direction, const int32_t *gains, int32_t count,
+                                         uint32_t *saturations)
+{
+    for (int32_t k = 0; k < count; k++) {
+        const int64_t moved = weights[k] + four_steps(direction + k, gains);
+        weights[k] = shorten_sum(moved);
+        *saturations += weights[k] != moved;
+    }
+}
+
+/* Finishes a four_updates() that let the weights wrap. */
+FXHEKM_OUTLINE void repair_four(int32_t *weights, const int16_t *direction, const int32_t *gains, int32_t count, uint32_t *saturations)
+{
+    for (int32_t k = 0; k < count; k++) {
+        weights[k] = (int32_t)((uint32_t)weights[k] - (uint32_t)four_steps(direction + k, gains));
+    }
+    portable_four_updates(weights, direction, gains, count, saturations);
+}
+
+/* sums[i] += weights . (samples + i) >> 16, for i from 0 to 3, saturating once. `count` is even. */
+FXHEKM_OUTLINE void portable_four_weighs(int32_t *sums, const int32_t *weights, const int16_t *samples, int32_t count)
+{
+    for (int32_t i = 0; i < 4; i++) {
+        sums[i] = shorten_sum(sums[i] + portable_weigh(weights, samples + i, count));
+    }
+}
+
 /* The later taps of spread(), given the old sum of the tap before them. */
 static inline void spread_onward(int32_t *sums, int16_t *head, const int16_t *filter, int16_t sample, int32_t shift,
                                  int32_t count, uint32_t *saturations, int32_t carried)
@@ -136,7 +186,10 @@ static inline void portable_spread(int32_t *sums, int16_t *head, const int16_t *
 #define dot portable_dot
 #define weigh portable_weigh
 #define update portable_update
+#define move portable_move
 #define spread portable_spread
+#define four_updates portable_four_updates
+#define four_weighs portable_four_weighs
 #endif
 
 #endif

@@ -71,4 +71,7 @@ FXHEKM_INLINE int32_t dot(const int16_t *filter, const int16_t *samples, int32_t
     return count < 4 ? sum : dot_pass(filter + count, samples + count, -2 * (count & ~3), sum);
 }
 
+#define move(weights, direction, ...) (void)update(weights, direction, direction, __VA_ARGS__)
 #define spread portable_spread
+#define four_updates portable_four_updates
+#define four_weighs portable_four_weighs

@@ -16,7 +16,7 @@
     "subs %[count], #32\n bmi 2f\n"                                                                           \
     "1:" THIRTY_TWO "subs %[count], #32\n bpl 1b\n"                                                           \
     "2: lsls %[count], #27\n beq 7f\n bpl 3f\n" SIXTEEN                                                       \
-    "3: lsls %[count], #2\n bcc 4f\n" EIGHT "4: beq 7f\n bpl 5f\n" FOUR                                       \
+    "3: lsls %[count], #1\n beq 7f\n bpl 4f\n" EIGHT "4: lsls %[count], #1\n beq 7f\n bpl 5f\n" FOUR         \
     "5: lsls %[count], #2\n bcc 6f\n" TWO "6: bpl 7f\n" ONE "7:"
 
 #define PAIR(taps, samples) "smlad %[sum], %[" #taps "], %[" #samples "], %[sum]\n"
@@ -111,8 +111,8 @@ FXHEKM_INLINE int64_t weigh(const int32_t *weights, const int16_t *samples, int3
     return FXHEKM_RARELY((uint32_t)left & Q_FLAG) ? portable_weigh(w - count, x - count, count) : sum;
 }
 
-#define TAP(half, weight, direction, samples, place)                                                          \
-    "smlaw" #half " " #weight ", %[gain]," #direction "," #weight "\n str " #weight "," place ADD(half, weight, samples)
+#define STEP(half, weight, direction, place) "smlaw" #half " " #weight ", %[gain]," #direction "," #weight "\n str " #weight "," place
+#define TAP(half, weight, direction, samples, place) STEP(half, weight, direction, place) ADD(half, weight, samples)
 #define UPDATE_1 "ldr r4," WORD(w, 0) "ldrh r10," ONWARD(u, 2) "ldrh r8," ONWARD(x, 2) TAP(b, r4, r10, r8, ONWARD(w, 4))
 #define UPDATE_2                                                                                              \
     "ldr r5," WORD(w, 1) "ldr r4," WORD(w, 0) "ldr r10," ONWARD(u, 4) "ldr r8," ONWARD(x, 4)                  \
@@ -135,6 +135,29 @@ FXHEKM_INLINE int64_t update(int32_t *weights, const int16_t *direction, const i
                      : "r4", "r5", "r6", "r8", "r9", "r10", "r11", "cc", "memory");
     return FXHEKM_RARELY((uint32_t)left & Q_FLAG) ? repair(w - count, u - count, x - count, g, count, saturations) : sum;
 }
+
+#define MOVE_1 "ldr r4," WORD(w, 0) "ldrh r8," ONWARD(u, 2) STEP(b, r4, r8, ONWARD(w, 4))
+#define MOVE_2 "ldr r5," WORD(w, 1) "ldr r4," WORD(w, 0) "ldr r8," ONWARD(u, 4) STEP(t, r5, r8, WORD(w, 1)) STEP(b, r4, r8, ONWARD(w, 8))
+#define MOVE_4(n, first_weight, first_direction, first_samples)                                               \
+    THREE_WEIGHTS(n) "ldr r4," WORD(w, 4 * n) "ldr r9," WORD(u, 2 * n + 1) "ldr r8," first_direction          \
+    STEP(t, r7, r9, WORD(w, 4 * n + 3)) STEP(b, r6, r9, WORD(w, 4 * n + 2))                                   \
+    STEP(t, r5, r8, WORD(w, 4 * n + 1)) STEP(b, r4, r8, first_weight)
+
+FXHEKM_INLINE void move(int32_t *weights, const int16_t *direction, int32_t gain, int32_t count, uint32_t *saturations)
+{
+    register int32_t *w __asm__("r0") = weights;
+    register const int16_t *u __asm__("r1") = direction;
+    register int32_t left __asm__("r2") = count, g __asm__("r12") = gain, sum __asm__("r3");
+    __asm__ volatile(PASS(u, MOVE_4, MOVE_2, MOVE_1)
+                     : [w] "+r"(w), [u] "+r"(u), [count] "+r"(left), [sum] "=&r"(sum), [gain] "+r"(g)
+                     :
+                     : "r4", "r5", "r6", "r8", "r9", "cc", "memory");
+    if (FXHEKM_RARELY((uint32_t)left & Q_FLAG)) {
+        repair(w - count, u - count, u - count, g, count, saturations);
+    }
+}
+
+#include "fxhekm_q_block_m4.h"
 
 /* `sum` comes in as the old sum of the tap before. SMMULR by 2^(32 - shift) is rescale(), from a shift of 2 up. */
 #define SPREAD_TAP(half, sum, taps, place, head_place)                                                        \

@@ -93,7 +93,7 @@ FXHEKM_INLINE ints saturate_lanes(ints values, ints beyond, ints sign, int32_t h
     return (values & ~beyond) | (((sign >> 31) ^ high) & beyond);
 }
 
-FXHEKM_INLINE int32_t dot(const int16_t *filter, const int16_t *samples, int32_t count)
+static inline int32_t dot(const int16_t *filter, const int16_t *samples, int32_t count)
 {
     int32_t k = 0;
     uints sums = {0};
@@ -105,7 +105,7 @@ FXHEKM_INLINE int32_t dot(const int16_t *filter, const int16_t *samples, int32_t
     return (k ? (int32_t)total_uints(sums) : 0) + portable_dot(filter + k, samples + k, count - k);
 }
 
-FXHEKM_INLINE int64_t weigh(const int32_t *weights, const int16_t *samples, int32_t count)
+static inline int64_t weigh(const int32_t *weights, const int16_t *samples, int32_t count)
 {
     wide_sum sum = {{0}, {0}};
     span_shorts large = {0};
@@ -130,7 +130,7 @@ FXHEKM_INLINE void update_span(int32_t *weights, span moved, span_shorts directi
 }
 
 /* A step is within 2^30, so a weight that wrapped is large. */
-FXHEKM_INLINE int64_t update(int32_t *weights, const int16_t *direction, const int16_t *samples, int32_t gain,
+static inline int64_t update(int32_t *weights, const int16_t *direction, const int16_t *samples, int32_t gain,
                              int32_t count, uint32_t *saturations)
 {
     wide_sum sum = {{0}, {0}};
@@ -148,7 +148,55 @@ FXHEKM_INLINE int64_t update(int32_t *weights, const int16_t *direction, const i
     return FXHEKM_RARELY(any_large(large)) ? repair(weights, direction, samples, gain, count, saturations) : total_wide(sum);
 }
 
-FXHEKM_INLINE void spread(int32_t *sums, int16_t *head, const int16_t *filter, int16_t sample, int32_t shift,
+/* weights += gains[i] * direction[i] >> 16, for each i below `steps`. Returns false if a weight may have wrapped. */
+FXHEKM_INLINE bool add_to_spans(int32_t *weights, const int16_t *direction, const int32_t *gains, const int32_t steps, int32_t count)
+{
+    uints large = {0};
+    for (intptr_t k = count - SPAN; k > -SPAN; k -= SPAN) {
+        int32_t *at = weights + (k < 0 ? 0 : k);
+        span moved = load_span(at);
+#pragma GCC unroll 4
+        for (int32_t i = 0; i < steps; i++) {
+            add_steps(&moved, gains[i], k < 0 ? first_of(direction + i, (int32_t)k + SPAN) : AT(const span_shorts, direction + k + i));
+        }
+        AT(uints, at) = moved.first, AT(uints, at + LANES) = moved.second;
+        large |= (moved.first + 0x40000000u) | (moved.second + 0x40000000u);
+    }
+    return !any_negative((ints)large);
+}
+
+static inline void move(int32_t *weights, const int16_t *direction, int32_t gain, int32_t count, uint32_t *saturations)
+{
+    if (count < SPAN || FXHEKM_RARELY(gain > INT32_MAX - 32768)) {
+        portable_move(weights, direction, gain, count, saturations);
+    } else if (FXHEKM_RARELY(!add_to_spans(weights, direction, &gain, 1, count))) {
+        repair(weights, direction, direction, gain, count, saturations);
+    }
+}
+
+/* With gains within 2^28, four steps are within 2^30. */
+static inline void four_updates(int32_t *weights, const int16_t *direction, const int32_t *gains, int32_t count, uint32_t *saturations)
+{
+    const int32_t kept[4] = {gains[0], gains[1], gains[2], gains[3]};
+    uint32_t sizes = 0;
+    for (int32_t i = 0; i < 4; i++) {
+        sizes |= (uint32_t)kept[i] + (1u << 28);
+    }
+    if (count < SPAN || FXHEKM_RARELY(sizes >> 29)) {
+        portable_four_updates(weights, direction, gains, count, saturations);
+    } else if (FXHEKM_RARELY(!add_to_spans(weights, direction, kept, 4, count))) {
+        repair_four(weights, direction, gains, count, saturations);
+    }
+}
+
+static inline void four_weighs(int32_t *sums, const int32_t *weights, const int16_t *samples, int32_t count)
+{
+    for (int32_t i = 0; i < 4; i++) {
+        sums[i] = shorten_sum(sums[i] + weigh(weights, samples + i, count));
+    }
+}
+
+static inline void spread(int32_t *sums, int16_t *head, const int16_t *filter, int16_t sample, int32_t shift,
                           int32_t count, uint32_t *saturations)
 {
     while (count > LANES) { /* downwards, so that each sum is read before it is replaced */

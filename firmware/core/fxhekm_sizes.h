@@ -11,23 +11,23 @@
 #define FXHEKM_PATH_WORDS_(samples_per_word, n) ((n) < 48 ? 0 : FXHEKM_STAGE_WORDS_ + FXHEKM_TAIL_LENGTH_(n) / (samples_per_word))
 
 /* History lengths. The supervisor reads a window for a whole tick after it was current, and a padded copy reaches
- * up to 32 samples beyond its filter. */
+ * up to 32 samples beyond its filter. The update in blocks reaches 4 beyond the weights. */
 #define FXHEKM_X_LENGTH_(taps, secondary, primary, feedback)                                                  \
-    FXHEKM_ROUND_UP_(FXHEKM_MAX_(FXHEKM_MAX_(taps, (feedback) + 32), FXHEKM_MAX_(secondary, primary) + FXHEKM_MAX_TICK + 1), 4)
-#define FXHEKM_TAPS_LENGTH_(taps) FXHEKM_ROUND_UP_((taps) + 1, 2)
+    FXHEKM_ROUND_UP_(FXHEKM_MAX_(FXHEKM_MAX_((taps) + 4, (feedback) + 32), FXHEKM_MAX_(secondary, primary) + FXHEKM_MAX_TICK + 1), 4)
+#define FXHEKM_TAPS_LENGTH_(taps) FXHEKM_ROUND_UP_((taps) + 4, 2)
 #define FXHEKM_HISTORY_WORDS_(samples_per_word, length) ((2 * (length) + 2) / (samples_per_word))
 
-/* The history of x'. Whitening adds two more, and the two forms of its head. */
+/* Two histories, and the two forms of the direction's head. */
+#define FXHEKM_WHITENER_WORDS_(per_word, taps, whitening)                                                     \
+    ((whitening) ? 2 * FXHEKM_HISTORY_WORDS_(per_word, FXHEKM_TAPS_LENGTH_(taps)) + (whitening) + FXHEKM_ROUND_UP_(whitening, 2) / (per_word) : 0)
 #define FXHEKM_REGRESSOR_WORDS_(per_word, taps, whitening)                                                    \
-    (((whitening) ? 3 : 1) * FXHEKM_HISTORY_WORDS_(per_word, FXHEKM_TAPS_LENGTH_(taps)) + (whitening) +       \
-     FXHEKM_ROUND_UP_(whitening, 2) / (per_word))
+    (FXHEKM_HISTORY_WORDS_(per_word, FXHEKM_TAPS_LENGTH_(taps)) + FXHEKM_WHITENER_WORDS_(per_word, taps, whitening))
 
-/* The plain loop. The histories of x and y share their two spare samples, and the second set of stages for the
- * secondary path is for y. */
+/* The plain loop. Its histories are of x, y and x', and the second set of stages for the secondary path is for y. */
 #define FXHEKM_WORDS_(per_word, taps, secondary, primary, feedback, whitening)                                \
     (2 * (taps) + FXHEKM_PATH_WORDS_(per_word, secondary) + FXHEKM_STAGE_WORDS_ + FXHEKM_PATH_WORDS_(per_word, feedback) + \
-     FXHEKM_HISTORY_WORDS_(per_word, 2 * FXHEKM_X_LENGTH_(taps, secondary, primary, feedback)) +              \
-     FXHEKM_REGRESSOR_WORDS_(per_word, taps, whitening))
+     3 * FXHEKM_HISTORY_WORDS_(per_word, FXHEKM_X_LENGTH_(taps, secondary, primary, feedback)) +              \
+     FXHEKM_WHITENER_WORDS_(per_word, taps, whitening))
 
 /* The general loop keeps its structs in the working memory too, each array of them on an 8-byte boundary. */
 #define FXHEKM_STRUCT_WORDS_(type, count) ((count) * (int32_t)(sizeof(type) / 4) + 1)

@@ -39,11 +39,31 @@ typedef struct {
     int32_t leak;      /* Q16, for this pass */
 } fxhekm_upkeep;
 
+/* The weights that the update in blocks visits in one sample. Both counts are even. */
+typedef struct fxhekm_quarter {
+    int32_t first_moved, first_direction, moved;
+    int32_t first_summed, first_sample, summed;
+    int32_t late; /* 1 in the second sample of a pair */
+    int32_t gain; /* where this sample's is kept */
+    const struct fxhekm_quarter *next;
+} fxhekm_quarter;
+
+typedef struct {
+    const fxhekm_quarter *now;
+    int32_t eager;  /* the first weights move in every sample, while a whitened direction is still growing there */
+    int32_t direct; /* and at least those are summed in every sample */
+    fxhekm_quarter quarters[4];
+} fxhekm_block;
+
+/* What a loop does, as a set. */
+enum { FXHEKM_GENERAL = 1, FXHEKM_DECIMATED = 2, FXHEKM_IN_BLOCKS = 4 };
+
 /* A sliding sum of squares in two parts, so that rounding errors leave with the samples that caused them. */
 typedef struct {
     float recent, older, older_floor;
     int32_t count;
     float delta;
+    float entering, leaving; /* the squares of this sample so far, with several channels */
 } fxhekm_f32_energy;
 
 /* Exact, with delta included from the start. */

@@ -1,49 +1,22 @@
 /* The plain loop's slow work.
  *
- * No sample does more than one piece of it: the supervisor's filters come first, then its levels, the verdict in the
- * last sample but one, and the upkeep in the last. If the filters leave no room, the levels share the verdict's sample. */
+ * No sample does more than one chore, and each names the next: the supervisor's filters come first, then its levels, the
+ * verdict in the last sample but one, and the upkeep in the last. If the filters leave no room, the levels share the
+ * verdict's sample. */
 
-/* The supervisor looks at one instant in each tick. Its two filters are summed a piece at a time from then on. */
-static inline void start_tick(state_t *s, const fxhekm_params *p, sample_t e)
+/* The histories of y and x' follow that of x, and move with it. x' lies one slot on, which lines its pairs up with
+ * those of the next output. */
+FXHEKM_INLINE sample_t *ys_of(const state_t *s) { return s->xs.newest + 2 * s->xs.length; }
+FXHEKM_INLINE sample_t *filtered_of(const state_t *s) { return s->xs.newest + s->to_filtered; }
+
+/* Call it when a mute, a cut or a rest begins or ends, so that a usual sample need not ask about each. */
+static inline void heed_rests(state_t *s)
 {
-    s->glance.error = e;
-    s->glance.samples = s->ys.newest;
-    s->glance.xs = s->xs.newest;
-    s->wait = p->trip_ticks ? 1 : p->tick_samples;
-    s->left = p->tick_samples - s->wait;
+    s->threshold = s->limiter.cut | s->supervisor.mute ? 0 : s->limiter.limit;
+    s->gate = s->settle | s->hold | s->supervisor.mute ? INT32_MIN : s->config->params.log_gate;
 }
 
-static inline void rewind_glance(state_t *s, const fxhekm_params *p)
-{
-    s->glance.taps = s->config->secondary;
-    s->glance.count = p->secondary_taps;
-    s->glance.sum = &s->glance.antinoise;
-    s->glance.antinoise = s->glance.noise = 0;
-    s->glance.listened = false;
-}
-
-FXHEKM_OUTLINE void glance_further(state_t *s, const fxhekm_params *p)
-{
-    const sample_t *taps = s->glance.taps, *samples = s->glance.samples;
-    word_t *sum = s->glance.sum;
-    int32_t count = s->glance.count;
-    if (count > p->probe_taps) {
-        count = p->probe_taps;
-        s->glance.count -= count;
-        s->glance.taps += count;
-        s->glance.samples += count;
-    } else if (sum == &s->glance.antinoise) {
-        s->glance.taps = s->config->primary;
-        s->glance.samples = s->glance.xs;
-        s->glance.count = p->primary_taps;
-        s->glance.sum = &s->glance.noise;
-    } else {
-        s->glance.sum = 0;
-    }
-    s->wait = 1;
-    s->left--;
-    *sum += dot(taps, samples, count);
-}
+static void upkeep(state_t *s, sample_t e);
 
 FXHEKM_INLINE void listen(state_t *s, const fxhekm_params *p)
 {
@@ -52,51 +25,86 @@ FXHEKM_INLINE void listen(state_t *s, const fxhekm_params *p)
                   in_bits(rescale(s->glance.noise, p->primary_shift)));
 }
 
-/* In a sample that the filters left over, so that the verdict's own sample is shorter. */
-FXHEKM_OUTLINE void listen_early(state_t *s, const fxhekm_params *p)
+static void judge(state_t *s, sample_t e)
 {
-    s->wait = s->left - 1;
-    s->left = 1;
-    s->glance.listened = true;
-    listen(s, p);
-}
-
-FXHEKM_OUTLINE void judge(state_t *s, const fxhekm_params *p)
-{
+    const fxhekm_params *p = &s->config->params;
+    (void)e;
     s->wait = 1;
-    s->left = 0;
-    if (!s->glance.listened) {
-        listen(s, p);
-    }
-    rewind_glance(s, p);
+    s->chore = upkeep;
     s->verdict = (int32_t)fxhekm_supervise(&s->supervisor, p);
-    s->counters.trips += s->verdict == FXHEKM_TRIPPED;
-    renew_boost(&s->step, p, &s->supervisor, s->verdict);
+    if (FXHEKM_RARELY(s->verdict >= FXHEKM_CHANGED)) {
+        s->counters.trips += s->verdict == FXHEKM_TRIPPED;
+        renew_boost(&s->step, p, &s->supervisor, s->verdict);
+        heed_rests(s);
+    }
 }
 
-FXHEKM_OUTLINE void upkeep(state_t *s, const fxhekm_params *p, sample_t e)
+static void listen_then_judge(state_t *s, sample_t e)
 {
+    listen(s, &s->config->params);
+    if (s->glance.room) {
+        s->wait = s->glance.room;
+        s->chore = judge;
+    } else {
+        judge(s, e);
+    }
+}
+
+/* The supervisor looks at one instant in each tick. Its two filters are summed a piece at a time from then on. */
+static void glance_further(state_t *s, sample_t e)
+{
+    glance_t *glance = &s->glance;
+    const sample_t *taps = glance->taps, *samples = glance->samples;
+    const int32_t left = glance->count, piece = s->config->params.probe_taps;
+    word_t *sum = glance->sum;
+    (void)e;
+    s->wait = 1;
+    if (left > piece) {
+        glance->taps = taps + piece;
+        glance->samples = samples + piece;
+        glance->count = left - piece;
+    } else if (sum == &glance->antinoise) {
+        glance->taps = s->config->primary;
+        glance->samples = glance->xs;
+        glance->count = s->config->params.primary_taps;
+        glance->sum = &glance->noise;
+    } else {
+        s->chore = listen_then_judge;
+    }
+    if (FXHEKM_RARELY(!--glance->room)) {
+        s->chore = listen_then_judge;
+    }
+    *sum += dot(taps, samples, fxhekm_min(left, piece));
+}
+
+static inline void start_tick(state_t *s, const fxhekm_params *p, sample_t e)
+{
+    if (!p->trip_ticks) {
+        s->wait = p->tick_samples;
+        s->chore = upkeep;
+        return;
+    }
+    glance_t *glance = &s->glance;
+    s->wait = 1;
+    s->chore = glance_further;
+    glance->room = p->tick_samples - 2;
+    glance->error = e;
+    glance->taps = s->config->secondary;
+    glance->count = p->secondary_taps;
+    glance->samples = ys_of(s);
+    glance->xs = s->xs.newest;
+    glance->sum = &glance->antinoise;
+    glance->antinoise = glance->noise = 0;
+}
+
+static void upkeep(state_t *s, sample_t e)
+{
+    const fxhekm_params *p = &s->config->params;
+    start_tick(s, p, e);
     visit_weights(&s->upkeep, p, &s->supervisor, s->verdict == FXHEKM_HELPING, s->weights, p->taps, p->tick_samples);
     fxhekm_step_tick(&s->step, p, -s->supervisor.strikes * FXHEKM_LOG_ONE);
     if (FXHEKM_RARELY(s->limiter.cut)) {
         release(&s->limiter, p);
-        s->threshold = s->limiter.cut ? 0 : s->limiter.limit;
-    }
-    start_tick(s, p, e);
-}
-
-FXHEKM_INLINE void slow_work(state_t *s, const fxhekm_params *p, sample_t e)
-{
-    if (FXHEKM_USUALLY(--s->wait)) {
-        return;
-    }
-    if (!s->left) {
-        upkeep(s, p, e);
-    } else if (s->left == 1) {
-        judge(s, p);
-    } else if (s->glance.sum) {
-        glance_further(s, p);
-    } else {
-        listen_early(s, p);
+        heed_rests(s);
     }
 }

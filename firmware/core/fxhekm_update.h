@@ -17,5 +17,20 @@ FXHEKM_INLINE sum_t descend(fxhekm_counters *counters, word_t *weights, word_t g
                             const sample_t *rest, const sample_t *xs, int32_t head, int32_t taps)
 {
     sum_t sum = head ? update(weights, first, xs, gain, head, &counters->saturations) : -(sum_t)0;
+    if (head && head == taps) {
+        return sum;
+    }
     return sum + update(weights + head, rest, xs + head, gain, taps - head, &counters->saturations);
+}
+
+/* The same with no sum, for every microphone but the last. */
+FXHEKM_INLINE void descend_blindly(fxhekm_counters *counters, word_t *weights, word_t gain, const sample_t *first,
+                                   const sample_t *rest, int32_t head, int32_t taps)
+{
+    if (head) {
+        move(weights, first, gain, head, &counters->saturations);
+    }
+    if (taps != head) {
+        move(weights + head, rest, gain, taps - head, &counters->saturations);
+    }
 }

@@ -2,11 +2,10 @@
  * Newton step. The error is not filtered, so the optimum stays the Wiener filter and a knock stays one sample long.
  * A' is a transposed filter: its partial sums are the newest elements of the direction. */
 
-/* The history of x', and the whitener's if there is one. Returns the memory left. */
-static word_t *place_regressor(history_t *filtered, whitener_t *w, const fxhekm_params *p, word_t *memory)
+/* Returns the memory left. */
+static word_t *place_whitener(whitener_t *w, const fxhekm_params *p, word_t *memory)
 {
     const int32_t length = FXHEKM_TAPS_LENGTH_(p->taps), count = p->whitening_taps;
-    memory = place_history(filtered, memory, length, 0);
     if (count) {
         w->head_sums = place_history(&w->direction, place_history(&w->whitened, memory, length, 0), length, count & 1);
         w->head = (sample_t *)(w->head_sums + count);
@@ -15,11 +14,11 @@ static word_t *place_regressor(history_t *filtered, whitener_t *w, const fxhekm_
     return memory;
 }
 
-/* Call it after each push to `filtered`. Returns the newest of A x'. */
+/* Call it after each push to the history of x', which starts at `filtered`. Returns the newest of A x'. */
 FXHEKM_INLINE sample_t whiten(fxhekm_counters *counters, whitener_t *w, const fxhekm_params *p, const sample_t *a,
-                              const history_t *filtered)
+                              const sample_t *filtered)
 {
-    sample_t whitened = narrow(counters, rescale(dot(a, filtered->newest, p->whitening_taps), p->whitened_shift));
+    sample_t whitened = narrow(counters, rescale(dot(a, filtered, p->whitening_taps), p->whitened_shift));
     push(&w->whitened, whitened);
     push(&w->direction, w->head[p->whitening_taps - 1]);
     spread(w->head_sums, w->head, a, whitened, p->direction_shift, p->whitening_taps, &counters->saturations);

@@ -101,6 +101,8 @@ def random_core(rng, stages="viper"):
             "decimator_shift": between(13, 17),
             "interpolator_shift": between(11, 17),
         }
+    if stages != "viper" and taps >= 8 and not params["decimation"]:
+        params["block_update"] = between(0, 1)
     shapes = array_shapes(params)
     arrays = {
         name: np.array([int16_filter(rng, shapes[name][-1]) for _ in np.ndindex(shapes[name][:-1])], np.int16).ravel()

@@ -67,6 +67,40 @@ def test_update(target):
     assert len(outcomes) == 4
 
 
+@pytest.mark.parametrize(("name", "steps"), [("move", 1), ("four_updates", 4)])
+def test_moves(target, name, steps):
+    for rng, count, skews in cases(3):
+        count -= count % 2 * (steps > 1)
+        weights, gains, saturations = words(rng, count), words(rng, steps), np.array([5], np.uint32)
+        direction = int16_samples(rng, count + 4)
+        moved = weights + sum(gain * wide(direction[i : i + count]) >> 16 for i, gain in enumerate(wide(gains)))
+        runner("q", *target)(name, weights, direction, gains, count, saturations, skews=skews)
+        assert np.array_equal(weights, np.clip(moved, LOW, HIGH))
+        assert saturations[0] == 5 + np.sum(weights != moved)
+
+
+def test_four_weighs(target):
+    for rng, count, skews in cases(3):
+        count -= count % 2
+        sums, weights, samples = words(rng, 4), words(rng, count), int16_samples(rng, count + 4)
+        expected = sums + np.array([np.sum(wide(weights) * samples[i : i + count] >> 16) for i in range(4)])
+        runner("q", *target)("four_weighs", sums, weights, samples, count, skews=skews)
+        assert np.array_equal(sums, np.clip(expected, LOW, HIGH))
+
+
+def test_float_kernels_of_the_blocks(target):
+    run, unused = runner("f32", *target), np.zeros(1, np.uint32)
+    for rng, count, skews in cases(1):
+        weights, samples, gains = (np.float32(rng.integers(-9, 10, n)) for n in (count, count + 4, 4))  # so, exact
+        windows, sums = np.array([samples[i : i + count] for i in range(4)]), gains.copy()
+        run("four_weighs", sums, weights, samples, count, skews=skews)
+        assert np.array_equal(sums, gains + windows @ weights)
+        moved = weights + gains @ windows + gains[0] * windows[0]
+        run("four_updates", weights, samples, gains, count, unused, skews=skews)
+        run("move", weights, samples, gains, count, unused, skews=skews)
+        assert np.array_equal(weights, moved)
+
+
 def test_spread(target):
     for rng, count, skews in cases(3):
         taps, newest, shift = int16_filter(rng, count), int16_samples(rng, 1), int(rng.integers(0, 31))

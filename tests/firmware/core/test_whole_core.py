@@ -24,12 +24,12 @@ def replay(core, x, e):
     return np.array(y)
 
 
-def check_random_cores(seeds, samples, run, other="general"):
+def check_random_cores(seeds, samples, run):
     """`run(data, x, e)` returns a core and its outputs."""
     counted = set()
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        data = random_core(rng, "plain" if seed % 2 else other)
+        data = random_core(rng, "plain" if seed % 2 else "general")
         x, e = random_signals(rng, data, samples)
         reference, (tuned, y) = Core(data, PORTABLE), run(data, x, e)
         assert np.array_equal(y, reference.replay(x, e)), seed
@@ -62,7 +62,7 @@ def test_a_cortex_m_is_bit_exact(cpu, compiler):
         assert (core.program.read(beyond, np.uint8, 256) == 77).all()
         return core, y
 
-    check_random_cores(range(16), 400, run, "plain")
+    check_random_cores(range(16), 400, run)
 
 
 @pytest.mark.parametrize("lengths", [(37, 47, 30, 5, 0, False), (70, 101, 60, 48, 13, True)])
