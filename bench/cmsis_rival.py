@@ -6,6 +6,7 @@ import tarfile
 import tempfile
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from workload import STEP
@@ -17,6 +18,7 @@ from fxhekm_hil.cycles.program import Program, compile_program
 
 VERSION = "1.10.3"
 FILTERS = ("dot_prod", "mat_vec_mult", "fir", "fir_fast")
+MULTICHANNEL_WAYS = ("dot_prod", "mat_vec_mult", "dot_prod_by_rows", "mat_vec_mult_by_rows")
 _HERE = Path(__file__).parent / "cmsis"
 _TYPES = {"f32": (np.float32, 1.0), "q31": (np.int32, 2.0**31), "q15": (np.int16, 2.0**15)}
 # The firmware has no C library. CMSIS-DSP includes these two headers, and needs only builtins from them.
@@ -53,22 +55,31 @@ def source_folder() -> Path:
 
 
 class Rival:
-    """The loop on an emulated Cortex-M4, in the format `kind`, filtering with the CMSIS function `way`."""
+    """The loop on an emulated Cortex-M4, in the format `kind`, filtering with the CMSIS function `way`.
+
+    `secondary` is one path, or (taps, 2, 2) for two microphones and two loudspeakers.
+    """
 
     def __init__(self, kind: str, way: str, secondary: Floats, compiler: str, step: float = STEP) -> None:
         root = source_folder()
         names = [f"arm_{name}_{kind}.c" for name in ("scale", "add", *FILTERS)]
-        sources = [_HERE / "fxnlms.c", *(path for name in names for path in root.glob(f"Source/*/{name}"))]
+        sources = [_HERE / ("fxnlms.c" if secondary.ndim == 1 else "multichannel.c")]
+        sources += [path for name in names for path in root.glob(f"Source/*/{name}")]
         folders = (_HERE, root / "libc", root / "Include", root / "PrivateInclude")
         flags = [f"-DFORMAT={kind}", "-DARM_MATH_LOOPUNROLL", "-w", *(f"-I{folder}" for folder in folders)]
         self.program = Program(compile_program(sources, "cortex-m4", compiler, flags), "cortex-m4")
         self._entry, self._float = f"entry_{way}", kind == "f32"
-        dtype, self._unit = _TYPES[kind]
-        taps = self.program.place(np.array([self._stored(tap) for tap in secondary[::-1]], dtype))
+        self._type, self._unit = _TYPES[kind]
+        taps = self.program.place(np.array([self._stored(tap) for tap in secondary[::-1].T.ravel()], self._type))
+        self._frame = self.program.place(np.zeros(3, self._type))
         self.program.call("entry_init", len(secondary), taps, step if self._float else round(step * 2**32))
 
-    def step(self, x: float, last_error: float) -> float:
-        """The output for `x`. Full scale is 1."""
+    def step(self, x: float, last_error: Any) -> Any:
+        """The output for `x`, or one for each loudspeaker. Full scale is 1."""
+        if np.ndim(last_error):
+            self.program.write(self._frame, np.array([self._stored(value) for value in (x, *last_error)], self._type))
+            self.program.call(self._entry, self._frame)
+            return self.program.read(self._frame, self._type, 2) / self._unit
         returned = self.program.call(self._entry, self._stored(x), self._stored(last_error))
         return returned.real if self._float else returned.integer / self._unit
 

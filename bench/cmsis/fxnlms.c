@@ -1,41 +1,6 @@
 /* Filtered-x NLMS from CMSIS-DSP, in the format that FORMAT names, with each function that can do its two filters.
  * It gets every advantage: one call a sample, ring buffers, a sliding energy, and no guard or limiter. */
-#include "dsp/basic_math_functions.h"
-#include "dsp/filtering_functions.h"
-#include "dsp/matrix_functions.h"
-
-#define MAX_TAPS 256
-#define JOIN_(a, b) a##b
-#define JOIN(a, b) JOIN_(a, b)
-#define TYPED(name) JOIN(name##_, FORMAT)
-
-#define IS_f32 1
-#define IS_q31 2
-#define IS_q15 3
-
-#if JOIN(IS_, FORMAT) == IS_f32
-typedef float32_t sample, dot_sum, level;
-#define FROM_DOT(sum) (sum)
-#define SQUARE(x) ((x) * (x))
-#define SCALE(from, e, to, n) arm_scale_f32(from, s.step * (e) / (s.energy + 1e-3f), to, n)
-#define arm_fir_fast_f32 arm_fir_f32
-#else
-/* The step is Q32 and the energy Q22, so their quotient is Q20. A shift of -2 takes arm_scale_q31's quicker branch. */
-typedef q63_t dot_sum;
-typedef int32_t level;
-#define GAIN(e) (((q63_t)(e) * (s.step / ((s.energy >> 10) + 4))) >> 18)
-#if JOIN(IS_, FORMAT) == IS_q31
-typedef q31_t sample;
-#define FROM_DOT(sum) (q31_t)((sum) >> 17)
-#define SQUARE(x) (int32_t)(((q63_t)(x) * (x)) >> 40)
-#define SCALE(from, e, to, n) arm_scale_q31(from, clip_q63_to_q31(GAIN(e)), -2, to, n)
-#else
-typedef q15_t sample;
-#define FROM_DOT(sum) (q15_t)((sum) >> 15)
-#define SQUARE(x) (((x) * (x)) >> 8)
-#define SCALE(from, e, to, n) arm_scale_q15(from, (q15_t)__SSAT((q31_t)GAIN(e), 16), -2, to, n)
-#endif
-#endif
+#include "formats.h"
 
 enum { DOT, MATRIX, FIR, FIR_FAST };
 
@@ -90,7 +55,7 @@ __STATIC_FORCEINLINE sample step(int way, sample x, sample e)
 {
     const uint32_t taps = s.taps, at = s.oldest;
     sample out[2];
-    SCALE(s.filtered + at, e, s.change, taps);
+    SCALE(s.filtered + at, SCALE_GAIN(e), s.change, taps);
     TYPED(arm_add)(s.weights, s.change, s.weights, taps);
     s.oldest = at + 1 == taps ? 0 : at + 1;
     if (way < FIR) {

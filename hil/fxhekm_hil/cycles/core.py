@@ -19,7 +19,8 @@ class EmulatedCore:
     """The twin of the host's `Core`, compiled for `cpu`."""
 
     def __init__(self, data: CoreData, cpu: str, compiler: str = "zig", flags: Sequence[str] = ()) -> None:
-        sources = [*sorted(CORE.glob("*.c")), Path(__file__).with_name("sizes.c")]
+        other = CORE / ("fxhekm_f32.c" if data.arithmetic == "fixed" else "fxhekm_q.c")
+        sources = [*sorted({*CORE.glob("*.c")} - {other}), Path(__file__).with_name("sizes.c")]
         program = self.program = Program(compile_program(sources, cpu, compiler, flags), cpu)
         self._data, self._fixed = data, data.arithmetic == "fixed"
         prefix = self._prefix = "fxhekm_q" if self._fixed else "fxhekm_f32"
@@ -57,6 +58,13 @@ class EmulatedCore:
     def stored_weights(self) -> Samples:
         weights = self._data.arrays["weights"]
         return self.program.read(self._memory, weights.dtype, weights.size)
+
+    @property
+    def tracking(self) -> dict[str, int]:
+        """The fields of `fxhekm_tracking_status`."""
+        status = self.program.call(f"{self._prefix}_tracking", self._state).integer
+        names = ("phase", "dead_loudspeakers", "dead_microphones", "learnt", "stretch")
+        return dict(zip(names, self.program.read(status, np.int32, len(names)).tolist(), strict=True))
 
     @property
     def counters(self) -> dict[str, int]:

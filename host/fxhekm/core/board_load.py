@@ -12,6 +12,7 @@ FLOAT_OVERHEAD_CYCLES = 65  # the interrupt saves the FPU's registers, and the a
 # The part of its time that a sample must leave unused, for what the cycle model leaves out. The Cortex-M0+ has no
 # timing that depends on alignment or on the instruction before.
 MARGINS = {"cortex-m4": 0.08, "cortex-m0plus": 0.02}
+FROM_FLASH = 1.12  # a board that has no RAM left for the code runs it this much slower, at worst
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,26 @@ def _cycles(board: Board, shape: Shape) -> int | None:
     core = viper_cycles(shape) if board.kind == "micropython" else core_cycles(board.cpu or "", shape)
     if core is None or not board.cpu_hz:
         return None
-    core += FLOAT_OVERHEAD_CYCLES * (shape.arithmetic == "float32")
-    return round(core + board.overhead_cycles)
+    more = max(shape.references + shape.loudspeakers + shape.microphones - 3, 0)
+    cycles = core + board.overhead_cycles + more * _extra(board, "channel_cycles")
+    cycles += FLOAT_OVERHEAD_CYCLES * (shape.arithmetic == "float32") * (1 + more / 8)
+    from_flash = 0 < _extra(board, "quick_data_bytes") < data_bytes(shape)
+    return round(cycles * (FROM_FLASH if from_flash else 1))
+
+
+def data_bytes(s: Shape) -> int:
+    """No less than the RAM of a firmware's stack and data. See fxhekm_sizes.h and the application's settings."""
+    sample, primary = 2 if s.arithmetic == "fixed" else 4, 5 * s.primary_taps // 4 + 32
+    weights = s.loudspeakers * s.inputs * s.taps
+    paths = s.links * (s.secondary_taps + 32) + s.references * s.loudspeakers * (s.feedback_taps + 32)
+    models = paths + s.microphones * s.references * primary
+    longest = max(s.taps, s.feedback_taps, s.secondary_taps, primary) + 72 + s.tracking * 512
+    histories = (s.inputs + s.loudspeakers) * (1 + s.tracking) + (not s.is_general)
+    regressors = s.branches * (s.is_general + 2 * bool(s.whitening_taps)) * (s.taps + 8)
+    resampling = (s.references + s.loudspeakers + s.microphones + 1) * s.resampling_taps
+    samples = paths + models + 2 * (histories * longest + regressors + resampling + s.effort * weights)
+    tracker = s.tracking * (2048 + (4 + sample) * models)
+    return 8192 + 12 * weights + sample * samples + s.branches * (320 + 12 * s.whitening_taps) + tracker
 
 
 def _period(board: Board, shape: Shape) -> int:
@@ -81,3 +100,7 @@ def _period(board: Board, shape: Shape) -> int:
 def _deadline(board: Board, shape: Shape) -> int:
     usable = board.most_load * _period(board, shape) - board.conversion_cycles
     return max(int(usable * (1 - MARGINS.get(board.cpu or "", 0))), 0)
+
+
+def _extra(board: Board, key: str) -> int:
+    return int(getattr(board, key, 0))

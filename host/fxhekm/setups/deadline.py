@@ -1,6 +1,7 @@
 """Whether a prepared design is quick enough for its board."""
 
 import logging
+from dataclasses import replace
 
 from fxhekm.core.board_load import Load, load_on
 from fxhekm.core.cycle_costs import shape_of
@@ -31,12 +32,15 @@ def check_deadline(setup: Setup) -> Load | None:
             shape.sample_rate * load.deadline_cycles / load.cycles // 10 * 10,
         )
         return load
+    blocks = load_on(setup.design.tables.target.description, replace(shape, block_update=shape.decimation == 1))
     remedies = [
         remedy
         for remedy, applies in (
             ("lower controller.taps", load.most_taps),
+            ("turn controller.block_update on", blocks and blocks.cycles < load.cycles),
             ("shorten controller.secondary_taps", shape.secondary_taps > 16),
             ("turn controller.delay_compensation off", shape.delay_compensation),
+            ("turn controller.tracking off", shape.tracking),
             ("drop controller.whitening", shape.whitening_taps),
             ('set controller.arithmetic = "fixed"', shape.arithmetic != "fixed"),
         )
