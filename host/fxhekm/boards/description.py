@@ -83,6 +83,8 @@ class Board(_Table):
     cpu: str | None = None
     cpu_hz: int | None = None
     overhead_cycles: int = 0  # all of a live sample that is not the core
+    channel_cycles: int = 0  # more, for each channel beyond three
+    quick_data_bytes: int = 0  # if not 0: with more data than this, the code runs from flash
     conversion_cycles: int = 0  # from the timer's event to the interrupt, while the processor is free
     most_load: float = 1.0  # the share of the period by which the outputs must be ready
     block_samples: int = 0  # that the driver hands over at once; 0 where each sample has an interrupt of its own
