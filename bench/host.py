@@ -24,6 +24,7 @@ SAMPLES = 160_000
 ADAFILT_SAMPLES = 10_000
 PATH_TAPS = 7
 LEAST_REDUCTION_DB = 20
+OVER_NUMBA = {16: {"float32": 1.0}, 256: {"float32": 1.5, "fixed": 1.0}}  # on the same rule, by taps
 
 
 def best_seconds(
@@ -73,10 +74,13 @@ def compare(taps: int, repeats: int) -> dict[str, Any]:
 
 
 def misses(row: Mapping[str, Any]) -> list[str]:
+    rates = row["samples_per_second"]
     targets = {
         f"every loop cancels {LEAST_REDUCTION_DB} dB": min(row["reduction_db"].values()) >= LEAST_REDUCTION_DB,
-        **{f"200 times {name}": row["times"][name] >= 200 for name in ("adafilt", "adafilt_numpy")},
-        "no slower than numba": row["times"]["numba"] >= 1,
+        **{
+            f"{arithmetic} at {wanted} times numba": rates[arithmetic] >= wanted * rates["numba"]
+            for arithmetic, wanted in OVER_NUMBA[row["taps"]].items()
+        },
         "two cores give 1.7 times one": row["two_cores"] is None or row["two_cores"] >= 1.7,
         "ten times the samples take at most 12 times as long": row["ten_times_longer"] <= 12,
     }

@@ -22,13 +22,22 @@ def paths(taps: int, secondary_taps: int) -> tuple[Floats, Floats]:
     return np.convolve(secondary, ringing(taps))[:taps], secondary
 
 
-def setup(taps: int, secondary_taps: int, sample_rate: float, samples: int, **controller: Any) -> fxhekm.Setup:
+def crossed(primary: Floats, secondary: Floats) -> dict[str, Any]:
+    """Two loudspeakers and two microphones: each hears the other's loudspeaker fainter, and a sample later."""
+    far = np.r_[0, secondary[:-1]]
+    return {"primary": [[primary], [0.8 * primary]], "secondary": [[secondary, 0.3 * far], [0.2 * far, secondary]]}
+
+
+def setup(
+    taps: int, secondary_taps: int, sample_rate: float, samples: int, channels: int = 1, **controller: Any
+) -> fxhekm.Setup:
     """FXHEKM with every default, the supervisor among them, but no whitening or delay compensation unless asked."""
     primary, secondary = paths(taps, secondary_taps)
     plain = {"taps": taps, "secondary_taps": secondary_taps, "whitening_taps": 0, "delay_compensation": False}
+    plain |= {"block_update": False, "tracking": False}
     values = {
         "sample_rate": sample_rate,
-        "plant": {"primary": primary, "secondary": secondary},
+        "plant": {"primary": primary, "secondary": secondary} if channels == 1 else crossed(primary, secondary),
         "noise": {"reference": {"alpha": 2, "scale": 0.07}, "sensor_std": 0.001, "samples": samples},
         "controller": plain | {"supervisor": True} | controller,
     }

@@ -44,9 +44,9 @@ FXHEKM_INLINE void age_gains(word_t gains[5])
     four_weighs(ahead, (weights) + (quarter)->first_summed, (newest) + (quarter)->first_sample, (quarter)->summed)
 
 /* The quarters' share of the next output. Call it once a sample, after the sums. */
-FXHEKM_INLINE word_t take_ahead(const fxhekm_quarter *quarter, word_t ahead[5])
+FXHEKM_INLINE word_t take_ahead(bool late, word_t ahead[5])
 {
-    if (!quarter->late) {
+    if (!late) {
         return ahead[4];
     }
     const word_t a = ahead[0], b = ahead[1], then = ahead[2], next = ahead[3];
@@ -56,10 +56,10 @@ FXHEKM_INLINE word_t take_ahead(const fxhekm_quarter *quarter, word_t ahead[5])
 }
 
 /* Adds the share of the weights that move in blocks, but cannot be summed ahead. `xs` starts with the sample to come. */
-FXHEKM_INLINE sum_t add_direct(sum_t sum, const fxhekm_block *block, const word_t *weights, const sample_t *xs)
+FXHEKM_INLINE sum_t add_direct(sum_t sum, const fxhekm_block *block, int32_t eager, const word_t *weights, const sample_t *xs)
 {
-    if (FXHEKM_RARELY(block->eager)) {
-        return block->direct == block->eager ? sum : sum + weigh(weights + block->eager, xs + block->eager, block->direct - block->eager);
+    if (FXHEKM_RARELY(eager)) {
+        return block->direct == eager ? sum : sum + weigh(weights + eager, xs + eager, block->direct - eager);
     }
     return sum + weigh_few(weights + 1, xs + 1, UNKNOWN_AHEAD);
 }

@@ -98,7 +98,7 @@ FXHEKM_OUTLINE void intend_ahead(general_t *g, const fxhekm_params *p)
         SUM_QUARTER(g->block.now, b->link->ahead, b->weights, b->filtered.newest);
     }
     EACH(link_t, link, g->links, p->microphones * p->loudspeakers) {
-        link->intended = take_ahead(g->block.now, link->ahead);
+        link->intended = take_ahead(g->block.now->late, link->ahead);
     }
 }
 
@@ -191,7 +191,7 @@ STAGE(move_branches, const branch_t)
             MOVE_QUARTER(g->counters, g->block.now, b->weights, b->link->gains, b->direction->newest);
             if (b->output) {
                 SUM_QUARTER(g->block.now, b->output->ahead, b->weights, b->xs->newest);
-                b->output->sum = add_direct(b->output->sum, &g->block, b->weights, b->xs->newest - 1);
+                b->output->sum = add_direct(b->output->sum, &g->block, g->block.eager, b->weights, b->xs->newest - 1);
             }
         }
     }
@@ -209,7 +209,7 @@ STAGE(prepare_outputs, loudspeaker_t)
 {
     const int32_t half = (1 << p->output_shift) >> 1;
     EACH(loudspeaker_t, speaker, first, count) {
-        const sum_t sum = mode & FXHEKM_IN_BLOCKS ? speaker->sum + take_ahead(g->block.now, speaker->ahead) : speaker->sum;
+        const sum_t sum = mode & FXHEKM_IN_BLOCKS ? speaker->sum + take_ahead(g->block.now->late, speaker->ahead) : speaker->sum;
         speaker->partial = start_output(g->counters, sum, half);
         speaker->sum = 0;
     }

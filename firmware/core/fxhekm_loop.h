@@ -88,15 +88,16 @@ FXHEKM_INLINE sum_t learn_in_blocks(state_t *s, word_t g, const bool extras)
     MOVE_QUARTER(&s->counters, s->block.now, s->weights, s->gains, direction_of(s, extras));
     if (extras && s->config->params.compensate) {
         SUM_QUARTER(s->block.now, s->intended_ahead, s->weights, filtered_of(s));
-        s->intended = take_ahead(s->block.now, s->intended_ahead);
+        s->intended = take_ahead(s->block.now->late, s->intended_ahead);
     }
     SUM_QUARTER(s->block.now, s->ahead, s->weights, s->xs.newest);
     const fxhekm_quarter *quarter = s->block.now;
     s->block.now = quarter->next;
-    if (quarter->late) {
+    const bool late = quarter->late;
+    if (late) {
         age_gains(s->gains);
     }
-    return add_direct(take_ahead(quarter, s->ahead), &s->block, s->weights, s->xs.newest - 1);
+    return add_direct(take_ahead(late, s->ahead), &s->block, extras ? s->block.eager : 0, s->weights, s->xs.newest - 1);
 }
 
 /* `extras` and `blocks` are constants, so that a design does not pay for asking about stages if it has none. */
@@ -125,7 +126,7 @@ FXHEKM_INLINE void learn(state_t *s, sample_t e, const bool extras, const bool b
         s->chore(s, e);
     }
 
-    const int32_t eager = blocks ? s->block.eager : p->taps;
+    const int32_t eager = !blocks ? p->taps : extras ? s->block.eager : 0;
     sum_t next = -(sum_t)0;
     if (!blocks || eager) {
         next = descend(&s->counters, s->weights, g, s->whitener.head, direction_of(s, extras), s->xs.newest - 1, head, eager);
@@ -182,8 +183,8 @@ static word_t *plain_init(state_t *s, word_t *memory)
 static word_t *plain_block_init(state_t *s, word_t *memory)
 {
     memory = plain_init(s, memory);
-    s->adapt = s->adapt == adapt_bare ? adapt_bare_in_blocks : adapt_with_extras_in_blocks;
     start_blocks(&s->block, &s->config->params);
+    s->adapt = s->adapt == adapt_bare && !s->block.eager ? adapt_bare_in_blocks : adapt_with_extras_in_blocks;
     return memory;
 }
 

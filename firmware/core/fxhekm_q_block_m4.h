@@ -19,8 +19,9 @@
 #define SIX(TWO, n, moved) TWO(n, r3, r4, r5, "") TWO((n + 1), r4, r5, r3, "") TWO((n + 2), r5, r3, r4, moved)
 #define RING_PASS(TWO)                                                                                        \
     "movs r3, #0\n msr APSR_nzcvq, r3\n ldm %[lanes], {r8-r11}\n ldr r3, [%[x]]\n ldr r4," AFTER(x, 1, "!")   \
-    "subs %[count], #12\n bmi 2f\n 1:" SIX(TWO, 0, "") SIX(TWO, 3, "!") "subs %[count], #12\n bpl 1b\n"       \
-    "2: adds %[count], #6\n bmi 3f\n" SIX(TWO, 0, "!") "subs %[count], #6\n"                                  \
+    "subs %[count], #30\n bmi 2f\n 1:" SIX(TWO, 0, "") SIX(TWO, 3, "") SIX(TWO, 6, "") SIX(TWO, 9, "")         \
+    SIX(TWO, 12, "!") "subs %[count], #30\n bpl 1b\n"                                                         \
+    "2: adds %[count], #24\n bmi 3f\n 5:" SIX(TWO, 0, "!") "subs %[count], #6\n bpl 5b\n"                     \
     "3: adds %[count], #4\n bmi 4f\n" TWO(0, r3, r4, r5, "") "beq 4f\n" TWO(1, r4, r5, r3, "")                \
     "4: mrs %[count], APSR\n"
 #define RING_OPERANDS                                                                                         \
