@@ -87,7 +87,8 @@ def memory() -> None:
     from hil.audio.designs import known
     from hil.audio.studio import PORT, studio
 
-    with studio(RATE, "fan", 15) as rig, fxhekm_hil.connect(known(15, RATE), PORT) as device:
+    design = known(15, RATE).design.with_values({"controller.decimation": 6})
+    with studio(RATE, "fan", 15) as rig, fxhekm_hil.connect(design, PORT) as device:
         device.start("live")
         subprocess.run(["jack_freewheel", "y"], check=True)
         minute = 1

@@ -14,6 +14,7 @@ from fxhekm.support import InputError
 from fxhekm_codegen import build, load_board
 from fxhekm_hil.flashing.handshake import shake_hands
 from fxhekm_hil.flashing.route import Flashed, Route
+from fxhekm_hil.ports.audio.address import PREFIX as AUDIO
 
 __all__ = ["Flashed", "flash"]
 
@@ -36,6 +37,8 @@ def flash(
         raise InputError("A probe and a drive are two ways to flash. Give only one.")
     if port in ("emulator", "host"):
         raise InputError(f"The {port} needs no flashing. Run `fxhekm hil --port {port}`.")
+    if port.startswith(AUDIO) or board == "audio":
+        raise InputError("A sound card needs no flashing. Run `fxhekm hil --mode live --port audio:DEVICE`.")
     if design is not None:
         if board or baud:
             raise InputError("The design names its own board and baud rate, under [target]. Leave those options out.")

@@ -173,7 +173,7 @@ def _why_not(name: str, error: Exception) -> str:
         cause = error.__context__ if isinstance(error.__context__, OSError) else error
         return f"{cause}. Check the URL; `fxhekm emulate` prints one such as socket://127.0.0.1:5555."
     if number == errno.ENOENT or "FileNotFoundError" in text:
-        keyword = suggest(name, ("auto", "emulator", "host"))
+        keyword = "Did you mean 'audio:DEVICE'?" if name == "audio" else suggest(name, ("auto", "emulator", "host"))
         hint = keyword if keyword.startswith("Did") else "`python -m serial.tools.list_ports` lists the ports."
         return f"there is no such port. Is the board plugged in? {hint}"
     return f"{text}. Check that it is a serial port, and that it can run at this baud rate."

@@ -17,6 +17,7 @@ from fxhekm.support import EXAMPLES
 # The taps of the weights, secondary, primary, feedback and whitening; delay compensation.
 SHAPES = [
     (16, 16, 0, 0, 0, False),
+    (16, 16, 0, 0, 0, True),
     (16, 16, 16, 8, 0, False),
     (16, 100, 900, 0, 0, False),
     (48, 30, 20, 40, 24, True),

@@ -129,3 +129,25 @@ def test_what_portaudio_itself_lists_and_refuses(jack):
             with pytest.raises(DeviceError, match=complaint):
                 fxhekm_hil.connect(design, port)
         assert max(rig()["peaks"]) == 0
+
+
+def test_lockstep_and_the_self_test_pass_in_silence(jack):
+    design = known().design.with_values({"noise.seconds": 0.5})
+    with studio(8000, "fan", 15) as rig, fxhekm_hil.connect(design, "audio:rig?block=32") as device:
+        for mode in ("lockstep", "selftest"):
+            result = fxhekm_hil.run_hil(device, mode=mode)
+            assert (result.compared, result.mismatches) == (4000, 0)
+        assert max(rig()["peaks"]) == 0
+
+
+def test_what_a_sound_card_has_no_use_for(cli, design_file):
+    file = design_file(known())
+    for arguments, complaint in [
+        (["flash", file], "nothing to build or flash"),
+        (["flash", "--image", file, "--board", "audio"], "needs no flashing"),
+        (["hil", file, "--port", "audio:rig", "--record", file.with_suffix(".jsonl")], "takes no"),
+        (["hil", file, "--port", "audio"], "audio:DEVICE"),
+    ]:
+        outcome = cli(*arguments)
+        assert outcome.status
+        assert complaint in " ".join(outcome.err.split())
