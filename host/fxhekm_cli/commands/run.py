@@ -84,10 +84,11 @@ def _prove(found: Findings, out: Path, port: str, flash: bool, force: bool) -> N
     if setup.arithmetic == "float64" and port == "auto" and not flash:
         log.warning("No device runs float64, so this is a simulation only.")
         return
-    fxhekm_codegen.generate(setup, out / "project", force=force)
     try:
-        with progress("Building"):
-            found.firmware = fxhekm_codegen.build(setup, out, force=force)
+        if setup.design.tables.target.description.kind != "audio":  # whose firmware is compiled as its port opens
+            fxhekm_codegen.generate(setup, out / "project", force=force)
+            with progress("Building"):
+                found.firmware = fxhekm_codegen.build(setup, out, force=force)
     except ToolchainError as error:
         if flash or not emulator_lack(setup.design.tables.target.description):
             raise
