@@ -95,6 +95,7 @@ class Controller:
     unheard_level: float = 0.0  # the mean |e| that the supervisor expects beyond what `primary` predicts
     tracking: bool = False
     tracking_plan: TrackingPlan | None = None
+    block_update: bool = False  # most weights take four steps at once
     decimation: int = 1
     resampling: Floats = field(default_factory=lambda: np.zeros(0))  # at the converters' rate, with a gain of 1
 
@@ -163,4 +164,6 @@ class Controller:
         """Whether this is the published recursion, with no addition."""
         filters = len(self.primary) + len(self.feedback) + len(self.whitening)
         extras = (self.delay_compensation, self.energy_floor, self.scale_floor, self.leak_seconds, self.dc_block_hz)
-        return not (filters or any(extras) or self.boost > 1 or self.output_limit or self.is_general)
+        return not (
+            filters or any(extras) or self.boost > 1 or self.output_limit or self.is_general or self.block_update
+        )

@@ -40,6 +40,7 @@ class Settings:
     limiter: str = "clip"
     effort_db: float = OFF_DB
     effort_shape: tuple[float, ...] = ()
+    block_update: bool = False
     tracking: bool = False
     decimation: int = 1
     resampling: tuple[float, ...] = ()

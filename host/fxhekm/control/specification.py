@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fxhekm.control.block import Blocks
 from fxhekm.control.controller import Controller
 from fxhekm.control.limiter import Limiter
 from fxhekm.control.step import Step
@@ -28,6 +29,7 @@ class Specification:
         self.counters = dict.fromkeys(("gated", "limited", "saturations", "trips"), 0)
         self._references, self._tick_samples = c.references, c.timing.tick_samples
         self._w = _taps_last(c.weights, k, j)
+        self._blocks = Blocks(self._w, len(c.whitening)) if c.block_update else None
         self._secondary = _taps_last(c.secondary, m, k)
         self._primary, self._feedback = _taps_last(c.primary, m, c.references), _taps_last(c.feedback, c.references, k)
         self._whitening = columns(c.whitening).T
@@ -59,7 +61,7 @@ class Specification:
         heard[:] = np.asarray(x, float) - _through(self._feedback, self._ys) - self._x_offset
         self._x_offset += c.dc_coefficient * heard
         _push(self._xs, self._x)
-        wanted = _through(self._w, self._xs) * (not self.muted)
+        wanted = _through(self._heard_weights, self._xs) * (not self.muted)
         y = [limiter.limit(value) for limiter, value in zip(self._limiters, wanted.tolist(), strict=True)]
         self.counters["limited"] += sum(limiter.acted for limiter in self._limiters)
         if any(limiter.excess > 1 for limiter in self._limiters):
@@ -78,7 +80,15 @@ class Specification:
         if c.structure != "feedforward":
             self._x[self._references :] = c.estimate_gain * (self._accepted + heard.sum(axis=1))
         self._slow_work(e, heard)
-        self._w += np.einsum("mk,mkjt->kjt", gains[:, None] * (corrected[:, None] - withheld), direction)
+        change = np.einsum("mk,mkjt->kjt", gains[:, None] * (corrected[:, None] - withheld), direction)
+        if self._blocks:
+            self._blocks.step(change)
+        else:
+            self._w += change
+
+    @property
+    def _heard_weights(self) -> Floats:
+        return self._blocks.heard if self._blocks else self._w
 
     def _regressors(self) -> tuple[Floats, Floats]:
         """What the step is normalised by, and what it follows. Without whitening, both are x′."""
@@ -98,7 +108,11 @@ class Specification:
     def _compensated(self, e: Floats, heard: Floats) -> tuple[Floats, Floats]:
         """The error that the present weights would have made, and the sound that each limiter kept back."""
         gains = np.array([limiter.gain for limiter in self._limiters])
-        intended = np.einsum("kjt,mkjt->mk", self._w, self._filtered) if self._c.delay_compensation else heard / gains
+        intended = (
+            np.einsum("kjt,mkjt->mk", self._heard_weights, self._filtered)
+            if self._c.delay_compensation
+            else heard / gains
+        )
         return e + (heard - gains * intended).sum(axis=1), (1 - gains) * intended
 
     def _gains(self, e: Floats, corrected: Floats, energy: float) -> Floats:

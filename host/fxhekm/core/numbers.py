@@ -129,6 +129,7 @@ def core_data(controller: Controller, arithmetic: str, optimum: Optimum, energie
         "dc_coefficient": round(c.dc_coefficient * 32768),
         "settle": c.settle_samples,
         "normalise": int(c.normalise),
+        "block_update": int(c.block_update),
         "compensate": int(c.delay_compensation),
         "log_step": _log(step / (energy_unit if c.normalise else 1), table.log_peak),
         "log_delta": _log(float(np.clip(c.delta / energy_unit, *((1, 2.0**44) if fixed else (2.0**-80, 2.0**80))))),

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fxhekm.control.block import LEAST_TAPS
 from fxhekm.control.controller import Controller, Ranges
 from fxhekm.control.rules import RULES
 from fxhekm.control.settings import OFF_DB, Settings
@@ -59,6 +60,7 @@ def assemble(bench: Workbench, values: Settings) -> Controller:
         effort=bench.effort(values),
         structure=values.structure,
         unheard_level=_loud_level(bench) if values.supervisor and bench.estimate_gain else 0.0,
+        block_update=values.block_update,
         tracking=values.tracking,
         tracking_plan=tracking_plan(bench, values) if values.tracking else None,
         decimation=values.decimation,
@@ -81,6 +83,8 @@ def _check(bench: Workbench, values: Settings) -> None:
         raise InputError(
             "controller.effort_db works through controller.delay_compensation. Turn that on, or delete it."
         )
+    if values.block_update and (values.decimation > 1 or values.taps < LEAST_TAPS):
+        raise InputError(f"controller.block_update needs {LEAST_TAPS} taps or more, and no decimation. Delete it.")
     filters = inputs * bench.scenario.loudspeakers * bench.scenario.microphones
     if filters * values.taps > MAX_REGRESSOR:
         raise InputError(f"With these channels, controller.taps can be {MAX_REGRESSOR // filters} at most. Lower it.")

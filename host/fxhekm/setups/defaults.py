@@ -42,13 +42,17 @@ PAPER: Mapping[str, Any] = {
 }
 WHITENING_DEPTH_DB = 15.0
 # Release 0.1.0 wrote every key of `PAPER` into a tuned design, and knew none of these. Such a design stays as it was.
-LATER_KEYS = ("secondary_taps", "limiter", "output_limit", "effort_db", "effort_shape", "decimation")
+LATER_KEYS = ("secondary_taps", "limiter", "output_limit", "effort_db", "effort_shape", "decimation", "block_update")
 STEP = 0.05  # as for FxNLMS: about 2.5 % of misadjustment
 BOOST = 4.0
 OVERDRIVEN, CLEAN_DRIVE = (
     0.5,
     0.7,
 )  # of the loudspeaker's limit: a median beyond its reach, and a peak with 4 % distortion
+BLOCK_REASONS = {
+    True: "saves time that the board is short of, by moving most weights in one sample of four",
+    False: "off: the board has time to move every weight in every sample",
+}
 _RESAMPLING = "the shortest filter that keeps the images of the slow rate below the residual"
 
 
@@ -100,11 +104,15 @@ def choose(bench: Workbench, given: ControllerTable, board: Board, *, named: boo
         draft.rule_out(*LATER_KEYS)
     if board.kind == "micropython":
         _refuse_for_viper(draft.settings, one_channel)
-        draft.rule_out("effort_db", "effort_shape", "decimation")
+        draft.rule_out("effort_db", "effort_shape", "decimation", "block_update")
     draft.offer("normalise", rule.normalised, f"as {rule.name} is published")
     if (weights := scenario.given.get("controller.initial_weights")) is not None:
         draft.offer("taps", len(weights), "the length of the initial weights")
-    if not draft.is_open("taps") or {"whitening", "secondary_taps", "effort_shape"} & given.model_fields_set:
+    if (
+        not draft.is_open("taps")
+        or draft.settings.block_update
+        or {"whitening", "secondary_taps", "effort_shape"} & given.model_fields_set
+    ):
         draft.rule_out("decimation")  # each of them is for the rate that the user had in mind
     if (factor := draft.settings.decimation) > 1:
         draft.offer("resampling", with_decimation(bench, draft.settings, factor).resampling, _RESAMPLING)
@@ -128,6 +136,7 @@ def _refuse_for_viper(values: Settings, one_channel: bool) -> None:
     features = {
         f'controller.structure = "{values.structure}"': values.structure != "feedforward",
         "more than one channel": not one_channel,
+        "controller.block_update": values.block_update,
         "controller.tracking": values.tracking,
         "controller.decimation": values.decimation > 1,
         "controller.effort_db": values.effort_db > OFF_DB,
@@ -147,7 +156,8 @@ def _offer_stages(draft: _Draft, bench: Workbench, board: Board, budget: float) 
     offer("feedback_estimate", "none", "the plant has no feedback path")
     if draft.settings.effort_db > OFF_DB or draft.settings.structure != "feedforward":
         offer("delay_compensation", True, "the penalty on effort works through it")
-    free = set(filter(draft.is_open, ("taps", "secondary_taps", "whitening", "delay_compensation", "decimation")))
+    keys = ("taps", "secondary_taps", "whitening", "delay_compensation", "decimation", "block_update")
+    free = set(filter(draft.is_open, keys))
     start = draft.settings
     if whitening_taps is not None:
         start = replace(start, whitening=(1.0,) * whitening_taps)
@@ -180,6 +190,7 @@ def _offer_lengths(draft: _Draft, bench: Workbench, found: Settings, bound_db: f
     if found.delay_compensation:
         draft.offer("delay_compensation", True, "keeps the secondary path's delay and ringing from limiting the step")
     draft.offer("delay_compensation", False, "off: the board has no time for it")
+    draft.offer("block_update", found.block_update, BLOCK_REASONS[found.block_update])
 
 
 def effort_choices(bench: Workbench, values: Settings) -> dict[str, Choice]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fxhekm.boards.description import Board
+from fxhekm.control.block import LEAST_TAPS
 from fxhekm.control.settings import OFF_DB, Settings
 from fxhekm.core.board_load import load_on
 from fxhekm.core.cycle_costs import Shape
@@ -62,6 +63,7 @@ def shape_of(bench: Workbench, values: Settings) -> Shape:
         loudspeakers=whole.scenario.loudspeakers,
         microphones=whole.scenario.microphones,
         structure=values.structure,
+        block_update=values.block_update,
         tracking=values.tracking,
         decimation=values.decimation,
         resampling_taps=len(values.resampling) * (values.decimation > 1),
@@ -76,6 +78,14 @@ def load_of_values(bench: Workbench, values: Settings, board: Board) -> float:
     if (load := load_on(board, shape) or load_on(TargetTable().description, shape)) is None:
         return 0.0
     return load.fraction if load.cycles <= load.deadline_cycles else load.cycles / max(load.deadline_cycles, 1)
+
+
+def needs_blocks(bench: Workbench, values: Settings, board: Board, budget: float = LOAD_BUDGET) -> bool:
+    """Whether the update in blocks saves time that the board is short of."""
+    if values.decimation > 1 or values.taps < LEAST_TAPS:
+        return False
+    exact = load_of_values(bench, replace(values, block_update=False), board)
+    return exact > budget and load_of_values(bench, replace(values, block_update=True), board) < exact
 
 
 def tap_choices(bench: Workbench, values: Settings) -> list[int]:
@@ -128,10 +138,13 @@ def _best_at_rate(bench: Workbench, values: Settings, free: Container[str], boar
             staged = replace(values, taps=taps, delay_compensation=compensation)
             if whitening is not None:
                 staged = replace(staged, whitening=(1.0,) * min(whitening, taps // 2) * (taps > 3))
-            loads = [(load_of_values(bench, replace(staged, secondary_taps=cut), board), cut) for cut in cuts]
+            shortened = [replace(staged, secondary_taps=cut) for cut in cuts]
+            if "block_update" in free:
+                shortened = [replace(one, block_update=needs_blocks(bench, one, board, budget)) for one in shortened]
+            loads = [(load_of_values(bench, option, board), option) for option in shortened]
             # If not even the deadline can be met, a shorter estimate buys nothing.
-            load, cut = next((pair for most in (budget, 1) for pair in loads if pair[0] <= most), loads[0])
-            yield max(load - budget, 0), replace(staged, secondary_taps=cut)
+            load, option = next((pair for most in (budget, 1) for pair in loads if pair[0] <= most), loads[0])
+            yield max(load - budget, 0), option
 
     found, bound = list[Lengths](), 0.0
     for taps in sorted({*choices, *(3 * n // 4 for n in choices[3:] if budget < math.inf)}):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fxhekm.boards.description import Board
 from fxhekm.control.rules import RULES
 from fxhekm.control.settings import OFF_DB, Settings
-from fxhekm.setups.defaults import Choice
+from fxhekm.setups.defaults import BLOCK_REASONS, Choice
 from fxhekm.setups.estimates import lost_energy
 from fxhekm.setups.lengths import load_of_values
 from fxhekm.setups.preparation import Setup
@@ -34,6 +34,7 @@ def explain(setup: Setup, bench: Workbench, space: Space, point: Point) -> dict[
         else "tuned: off, as it gains too little here or the board has no time for it",
     }
     reasons = {key: reason for key, reason in reasons.items() if key in at}
+    reasons["block_update"] = BLOCK_REASONS[values.block_update]
     if "step" in at:
         key = rule.step_key if rule.step_key in setup.choices else "eta"
         reasons[key] = f"tuned: acts as an FxNLMS step of {step:.2g}, between tracking and misadjustment"

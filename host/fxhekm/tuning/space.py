@@ -13,7 +13,7 @@ from fxhekm.control.settings import KEYS, MOST_EFFORT_DB, OFF_DB, Settings
 from fxhekm.dsp.filters import energy_length
 from fxhekm.setups import defaults
 from fxhekm.setups.defaults import Choice
-from fxhekm.setups.lengths import load_of_values, tap_choices
+from fxhekm.setups.lengths import load_of_values, needs_blocks, tap_choices
 from fxhekm.setups.preparation import Setup
 from fxhekm.setups.step_size import equivalent_step, kernel_eta, rounded, step_values
 from fxhekm.setups.workbench import Workbench
@@ -69,6 +69,7 @@ class Space:
         self._bench, self._board = bench, setup.design.tables.target.description
         required = setup.design.tables.require
         self.holds_loop = bool(required.stability_margin or required.amplification_db)
+        self._bound = "board" in setup.design.tables.target.model_fields_set or setup.controller.weights.ndim == 1
         self.values = cache(self._values)
         self.axes = {} if self._given.preset else self._axes()
         self.sizes = [len(axis.rungs) for axis in self.axes.values()]
@@ -99,6 +100,8 @@ class Space:
             taps = self._given.whitening_taps or min(at["whitening_taps"], values.taps // 2)
             whitening = defaults.fit_whitening(bench, values, taps, at["whitening_depth_db"]) if taps > 1 else []
             values = values.with_keys({"whitening": whitening})
+        if "block_update" in self._open:
+            values = replace(values, block_update=self._bound and needs_blocks(bench, values, self._board))
         if "gate" in at:
             values = values.with_rule_values({"zeta": rounded(at["gate"] * TRACKED_MEDIAN)})
         if "eta" in self._open and self._rule.name == "fxhekm":
