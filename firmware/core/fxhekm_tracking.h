@@ -9,13 +9,15 @@ typedef NAME(model) model_t;
 typedef NAME(target) target_t;
 typedef NAME(source) source_t;
 
-enum { SECONDARY, PRIMARY, FEEDBACK };
+enum { SECONDARY, PRIMARY, FEEDBACK }; /* kinds of path */
+enum { CHECKING, FITTING, POLISHING };  /* stages of learning */
 
 #define LEAST_SLOPE_TAPS 12
 #define WATCHING_CYCLES 300 /* roughly, for a decimating controller's schedule */
 #define MOST_STRIKES 6
 #define BLIND_TICKS 4 /* until the filters' sums hold no tap of old */
 #define SILENT_TICKS 64 /* until the last anti-noise has died away */
+#define STRAINED_TICKS 1024
 #define BEAT_TICKS 16 /* the supervisor's levels need this long to follow the probe */
 
 FXHEKM_OUTLINE sum_t update_once(fxhekm_counters *counters, word_t *taps, word_t gain, const sample_t *direction,
@@ -23,6 +25,12 @@ FXHEKM_OUTLINE sum_t update_once(fxhekm_counters *counters, word_t *taps, word_t
 {
     return update(taps, direction, samples, gain, count, &counters->saturations);
 }
+
+static inline int32_t every(int32_t channels) { return (1 << channels) - 1; }
+static inline bool is_unheard(const tracking_t *t, int32_t row) { return t->status.dead_microphones >> row & 1; }
+
+/* Whether the fit has a target that no reference explains. */
+static inline bool is_noisy(const tracking_t *t) { return t->config.params.feedback_taps || !t->fit.sources[0].channels; }
 
 #include "fxhekm_tracking_format.h"
 #include "fxhekm_tracking_install.h"
@@ -34,15 +42,6 @@ FXHEKM_OUTLINE sum_t update_once(fxhekm_counters *counters, word_t *taps, word_t
 /* Ticks that must pass between relearnings: 4 s after the first, and four times as long after each that follows soon. */
 static inline int32_t holdoff(const tracking_t *t) { return t->strikes ? 4 * t->config.params.mute_ticks << 2 * t->strikes : 0; }
 
-/* A relearning costs a few seconds, so one in ten minutes is worth it on suspicion. Not so with a feedback path: under
- * the reference's own noise, that is never learnt as well as it was measured. */
-static inline bool is_eager(const tracking_t *t)
-{
-    return !t->config.params.feedback_taps && (!t->status.learnt || t->calm / 2400 > t->config.params.mute_ticks);
-}
-
-static inline int32_t every(int32_t channels) { return (1 << channels) - 1; }
-
 static void enter(tracking_t *t, fxhekm_phase phase, int32_t passes)
 {
     t->status.phase = (int32_t)phase;
@@ -53,13 +52,13 @@ static void enter(tracking_t *t, fxhekm_phase phase, int32_t passes)
 /* Listening goes on for a whole pass of installing, and for a window at each microphone. */
 static void start_listening(tracking_t *t)
 {
-    t->status.stretch = t->status.dead_loudspeakers = 0;
-    t->install.owed = t->install.paid = t->fit.cycles = 0;
+    t->status.dead_loudspeakers = 0;
     for (int32_t m = 0; m < t->config.params.microphones; m++) {
         start_watch(t->watches + m);
     }
     clear(t->prefilter.predictor, sizeof t->prefilter.predictor);
-    enter(t, FXHEKM_LISTENING, 2);
+    enter(t, FXHEKM_LISTENING, 0);
+    start_seeding(t, is_noisy(t) ? -1 : 0, 0);
 }
 
 /* The supervisor's mute keeps the controller silent, takes its weights to zero, and renews its boost. */
@@ -93,28 +92,33 @@ static void resume(general_t *g, tracking_t *t)
         start_watch(t->watches + m);
     }
     for (link_t *link = g->links; link < g->links + p->microphones * p->loudspeakers; link++) {
-        link->gain = 0;
+        clear(link->gains, sizeof link->gains);
     }
     g->schedule.costs[FXHEKM_TRACK] = WATCHING_CYCLES;
     g->supervisor.mute = 1;
     g->blind = true;
+    t->strain = 0;
     t->status.learnt++;
     enter(t, FXHEKM_WATCHING, 0);
 }
 
-static void start_learning(tracking_t *t)
+static void start_learning(const general_t *g, tracking_t *t)
 {
     const fxhekm_params *p = &t->config.params;
     for (target_t *target = t->targets; target < t->targets + p->microphones + p->references; target++) {
         target->gains[0] = target->gains[1] = 0;
-        target->row.median = DB(12);
+        target->row.median = 0;
         target->row.level = target->row.misfit = 0;
     }
     t->fit.model = t->models;
     t->fit.sum = 0;
-    t->fit.tap = t->fit.log_step = t->fit.beat = t->fit.polish = t->install.heard = 0;
-    restart_sources(t);
-    t->probe.level = PROBE_START;
+    t->fit.tap = t->fit.beat = t->install.heard = 0;
+    finish_prefilter(t);
+    clear(t->fit.votes, sizeof t->fit.votes);
+    start_stage(t, is_noisy(t) ? CHECKING : FITTING);
+    t->fitted = true;
+    t->probe.level = is_noisy(t) ? 0 : PROBE_START;
+    t->probe.bare = g->supervisor.error;
     enter(t, FXHEKM_LEARNING, 0);
 }
 
@@ -126,29 +130,58 @@ static bool glance(general_t *g, tracking_t *t)
         return false;
     }
     const int32_t error = in_bits(g->error), noise = in_bits(g->noise), expected = noise - in_bits(g->antinoise);
-    if (t->status.phase == FXHEKM_WATCHING && !t->slope.model && !g->blind && !t->config.params.structure &&
-        !(t->status.dead_microphones >> g->watched & 1)) {
+    if (t->status.phase == FXHEKM_WATCHING && !t->slope.model && !g->blind && !is_unheard(t, g->watched)) {
         start_slope(t, &t->config.params, g->watched, error - expected);
     }
     return observe(t->watches + g->watched, error, in_bits(t->turn), noise, expected);
 }
 
+static void follow_mismatch(const general_t *g, tracking_t *t)
+{
+    if (!is_unheard(t, g->watched)) {
+        fxhekm_smooth(&t->mismatch, in_bits(g->error - g->noise + g->antinoise), 5);
+    }
+}
+
+/* A new primary path can trip the supervisor too, and the silence of its first mute shows that. */
+static bool mute_blames_loudspeaker(const general_t *g, const tracking_t *t)
+{
+    const fxhekm_supervisor *levels = &g->supervisor;
+    return levels->strikes > 1 || !t->fit.sources[0].channels || (levels->mute == 2 && 2 * t->mismatch < levels->predicted);
+}
+
 /* With feedback control the error drives the loudspeakers, so no mismatch can be told from foreign noise. What is left
- * to go by is the supervisor's mute. */
+ * to go by is the supervisor's mute, and an output far too large for what it achieves. */
+static bool is_strained(const fxhekm_supervisor *levels)
+{
+    return levels->antinoise > 2 * fxhekm_max(levels->error, levels->predicted) && 2 * levels->error > levels->predicted;
+}
+
+/* Returns whether to learn again. If it is too soon for that, harm is left to the supervisor. */
 static bool watch_tick(general_t *g, tracking_t *t)
 {
-    bool stale = g->supervisor.mute > 1 && !g->blind;
-    if (!g->supervisor.mute && glance(g, t)) {
-        fxhekm_watch *w = t->watches + g->watched;
-        if (t->status.dead_microphones >> g->watched & 1) {
-            stale = !is_deaf(w);
-        } else {
-            stale = needs_relearning(w, t->status.learnt != 0, is_eager(t)) && !t->config.params.structure;
-        }
+    const fxhekm_params *p = &t->config.params;
+    fxhekm_watch *w = t->watches + g->watched;
+    const bool may = t->calm >= holdoff(t), muted = g->supervisor.mute;
+    int32_t finding = FINE;
+    w->clipped |= g->counters->limited != t->limited;
+    t->limited = g->counters->limited;
+    if (muted) {
+        follow_mismatch(g, t);
+        t->strain = 0;
+        finding = g->supervisor.mute > 1 && mute_blames_loudspeaker(g, t) ? COSTLY : FINE;
+    } else if (p->structure) {
+        t->strain = fxhekm_clamp(t->strain + (is_strained(&g->supervisor) ? 1 : -1), 0, STRAINED_TICKS);
+        finding = t->strain == STRAINED_TICKS ? COSTLY : FINE;
+    } else if (glance(g, t)) {
+        finding = !is_unheard(t, g->watched) ? judge_window(w, t->fitted, is_noisy(t)) : is_deaf(w) ? FINE : COSTLY;
         empty_window(w);
     }
+    if (finding == HARMFUL && !may) {
+        g->supervisor.harm = p->trip_ticks + 1;
+    }
     g->blind &= t->install.passes || t->ticks < BLIND_TICKS;
-    return (stale && t->calm >= holdoff(t)) || (t->status.dead_loudspeakers && t->calm / 16 >= holdoff(t));
+    return (finding != FINE && may) || (t->status.dead_loudspeakers && t->calm / 16 >= holdoff(t));
 }
 
 /* Changing the taps under the controller needs it blind, and then a wait until x' is whole again. */
@@ -207,19 +240,17 @@ static void rest_tick(general_t *g, tracking_t *t)
             if (t->status.dead_microphones == every(p->microphones)) {
                 enter(t, FXHEKM_STOPPED, 0);
             } else {
-                start_learning(t);
+                start_learning(g, t);
             }
         }
     } else if (t->status.phase == FXHEKM_LEARNING) {
-        if (!(t->status.dead_microphones >> g->watched & 1)) {
-            fxhekm_smooth(&t->fit.mismatch, in_bits(g->error - g->noise + g->antinoise), 5);
-        }
-        t->fit.explained = t->fit.mismatch < g->supervisor.error / 4;
-        if (++t->probe.rest >= BEAT_TICKS && t->fit.beat >= t->fit.round / 4) {
+        follow_mismatch(g, t);
+        t->fit.explained = t->mismatch < g->supervisor.error / 4;
+        if (++t->probe.rest >= BEAT_TICKS && (t->fit.beat >= t->fit.round / 4 || is_din(t, &g->supervisor))) {
             pace_probe(t, &g->supervisor);
         }
     } else if (t->status.phase == FXHEKM_INSTALLING) {
-        if (!t->install.passes) {
+        if (!t->install.passes && !t->odd) { /* or x' would no longer line up with x for loading in pairs */
             t->strikes = fxhekm_min(t->strikes + 1, MOST_STRIKES);
             t->calm = 0;
             if (t->status.dead_loudspeakers == every(p->loudspeakers)) {
@@ -247,7 +278,7 @@ static void admit_targets(general_t *g, tracking_t *t)
         }
     }
     for (int32_t j = 0; j < p->references && p->feedback_taps; j++) {
-        push(&t->targets[p->microphones + j].raw, narrow(g->counters, g->inputs[j].x + g->inputs[j].removed));
+        push(&t->targets[p->microphones + j].raw, narrow(&t->counters, g->inputs[j].x + g->inputs[j].removed));
     }
 }
 
@@ -255,7 +286,7 @@ static void admit_targets(general_t *g, tracking_t *t)
  * and to put right any tap that the old ones left no room for. */
 static void rest_piece(general_t *g, tracking_t *t)
 {
-    if (t->status.phase == FXHEKM_LEARNING && fit_piece(g, t)) {
+    if (t->status.phase == FXHEKM_LEARNING && fit_piece(t)) {
         for (int32_t k = 0; k < t->config.params.loudspeakers; k++) {
             g->loudspeakers[k].probe = 0;
         }
@@ -263,7 +294,7 @@ static void rest_piece(general_t *g, tracking_t *t)
     }
     const model_t *model = t->install.model;
     if (t->status.phase == FXHEKM_INSTALLING && !t->install.tap && model->kind == SECONDARY && !is_dead(t, model)) {
-        t->install.heard |= is_heard(t, model) << model->loudspeaker;
+        t->install.heard |= (!t->fitted || is_heard(t, model)) << model->loudspeaker;
     }
     if ((t->status.phase == FXHEKM_LEARNING || t->install.passes) && install_tap(t)) {
         if (t->status.phase == FXHEKM_LEARNING || t->install.passes > 1) {
@@ -290,6 +321,7 @@ static void track_piece(general_t *g, int32_t piece)
         return;
     }
     g->schedule.pieces[FXHEKM_TRACK] = 1 + t->config.params.fitting_pieces;
+    t->odd = !t->odd;
     admit_targets(g, t);
     if (tick) {
         rest_tick(g, t);

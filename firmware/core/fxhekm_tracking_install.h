@@ -7,7 +7,7 @@
 
 static inline word_t model_tap(const model_t *model, int32_t k)
 {
-    return k >= 0 && k < model->count ? rescale(model->taps[k], SPARE_BITS) : 0;
+    return k >= 0 && k < model->count ? rescale(model->mean[k], SPARE_BITS) : 0;
 }
 
 /* Tap `k` of the path when sound is faster by `stretch`, in Q20: a Catmull-Rom cubic through the four nearest. */
@@ -48,22 +48,50 @@ static void choose_exponents(tracking_t *t)
 
 static inline bool is_dead(const tracking_t *t, const model_t *model)
 {
-    return model->loudspeaker >= 0 &&
-           ((t->status.dead_loudspeakers >> model->loudspeaker | (model->kind == SECONDARY ? t->status.dead_microphones >> model->row : 0)) & 1);
+    return model->loudspeaker >= 0 && (t->status.dead_loudspeakers >> model->loudspeaker & 1 || is_unheard(t, model->row));
 }
 
-/* While the tracker listens, it forgets all that the loudspeakers drive: from zero, a band that the probe does not
- * reach learns nothing, where the old taps might have the wrong sign. Returns whether a pass has ended. */
+static void start_pass(tracking_t *t)
+{
+    t->install.model = t->models;
+    t->install.tap = t->install.size = 0;
+    t->install.seeding = false;
+    t->install.owed = t->fit.cycles - t->install.paid;
+    t->install.paid = t->fit.cycles;
+    t->install.averaged += t->install.averaged && t->install.owed;
+    t->install.share = t->install.averaged > 2 ? 65536 / t->install.averaged : 0;
+}
+
+/* Starts the models again from the filters in use, stretch and all. Each bit is a loudspeaker's. */
+static void start_seeding(tracking_t *t, int32_t kept, int32_t flipped)
+{
+    t->status.stretch = t->install.paid = t->fit.cycles = t->install.averaged = 0;
+    start_pass(t);
+    t->install.seeding = true;
+    t->install.kept = kept, t->install.flipped = flipped;
+    t->install.passes = 1;
+}
+
+static void follow_fit(const tracking_t *t, const model_t *model, int32_t k)
+{
+    word_t *tap = model->taps + k, *mean = model->mean + k;
+    if (t->install.seeding) {
+        const int32_t bit = model->loudspeaker < 0 ? 0 : 1 << model->loudspeaker;
+        const word_t old = times_two_to(as_model(model->live[k]), t->kinds[model->kind].exponent);
+        *mean = *tap = bit & ~t->install.kept ? 0 : bit & t->install.flipped ? -old : old;
+    } else if (t->install.owed) {
+        *tap = leak(*tap, 0, t->install.owed);
+        *mean = t->install.share ? towards(*mean, *tap, t->install.share) : *tap;
+    }
+}
+
+/* Returns whether a pass has ended. */
 static bool install_tap(tracking_t *t)
 {
     model_t *model = t->install.model;
     fxhekm_kind *kind = t->kinds + model->kind;
     const int32_t k = t->install.tap;
-    if (t->status.phase == FXHEKM_LISTENING && model->loudspeaker >= 0) {
-        model->taps[k] = 0;
-    } else if (t->install.owed) {
-        model->taps[k] = leak(model->taps[k], 0, t->install.owed);
-    }
+    follow_fit(t, model, k);
     const word_t value = is_dead(t, model) ? 0 : stretched(model, k, t->status.stretch);
     const int32_t others = model->size - size_of(model->live[k]), size = size_of(rescale(value, MODEL_BITS - SPARE_BITS));
     const sample_t tap = as_tap(rescale(value, MODEL_BITS - SPARE_BITS + kind->exponent), others);
@@ -81,9 +109,7 @@ static bool install_tap(tracking_t *t)
     if (++t->install.model < t->end) {
         return false;
     }
-    t->install.model = t->models;
-    t->install.owed = t->fit.cycles - t->install.paid;
-    t->install.paid = t->fit.cycles;
+    start_pass(t);
     t->install.passes -= t->install.passes != 0;
     return true;
 }

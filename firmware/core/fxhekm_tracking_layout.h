@@ -10,20 +10,22 @@ static word_t *place_kind(tracking_t *t, int32_t kind, const sample_t **configur
             total += model->count;
         }
     }
-    sample_t *live = (sample_t *)(memory + total);
+    const int32_t means = kind == PRIMARY ? 0 : total;
+    sample_t *live = (sample_t *)(memory + total + means);
     for (model_t *model = t->models; model < t->end; model++) {
         if (model->kind == kind) {
             const sample_t *taps = *configured + (model->taps - memory);
+            model->mean = model->taps + means;
             model->live = live + (model->taps - memory);
             for (int32_t k = 0; k < model->count; k++) {
-                model->taps[k] = as_model(model->live[k] = taps[k]);
+                model->mean[k] = model->taps[k] = as_model(model->live[k] = taps[k]);
                 model->size += size_of(taps[k]);
             }
         }
     }
     t->kinds[kind].shift = shift;
     *configured = live;
-    return memory + total + (total + PER_WORD - 1) / PER_WORD;
+    return memory + total + means + (total + PER_WORD - 1) / PER_WORD;
 }
 
 static void add_models(general_t *g, tracking_t *t, int32_t row, int32_t kind, int32_t taps)
@@ -83,9 +85,12 @@ static word_t *place_tracker(general_t *g, word_t *memory)
     memory = place_source(t->fit.sources + 1, t->white + p->references, p->loudspeakers, driven, memory);
     memory = place_history(&t->prefilter.probe, memory, FXHEKM_PREDICTOR_TAPS + 1, 0);
     t->log_step = p->log_step;
-    t->fit.round = p->references * p->primary_taps + p->loudspeakers * driven;
+    const int32_t taps = p->references * p->primary_taps + p->loudspeakers * driven;
+    t->fit.log_taps = log_bits(taps);
+    t->fit.round = fxhekm_max(taps, SHORTEST_ROUND);
     t->fit.log_round = log_bits(t->fit.round);
-    t->probe.stride = 32768 / (BUMP_TICKS * p->tick_samples) + 1;
+    t->probe.delay = fxhekm_min(2 * BUMP_TICKS * p->tick_samples, FXHEKM_TRACKING_LAG);
+    t->probe.stride = 65536 / t->probe.delay + 1;
     t->slope.taps = fxhekm_max(t->fit.round / (FXHEKM_TRACKING_LAG / 2) + 1, LEAST_SLOPE_TAPS);
     g->schedule.pieces[FXHEKM_TRACK] = 1;
     for (int32_t stage = 0; stage < FXHEKM_STAGES; stage++) {

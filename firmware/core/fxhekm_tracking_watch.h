@@ -11,11 +11,13 @@
 #define DB(level) ((int32_t)((level) * 10885.3)) /* an amplitude, as a log */
 #define SETTLING_WINDOWS 16
 #define HARMFUL_WINDOWS 3
-#define STALE_WINDOWS 8
+#define PATIENT_WINDOWS 12
 #define LEAST_STRETCH 300   /* Q20: a smaller move is not worth a pause in adaptation */
 #define MOST_MOVE 2600      /* Q20, in a window: 1.5 K */
 #define MOST_STRETCH 125000 /* Q20: 70 K */
 #define SLOPE_BITS 5
+
+enum { FINE, COSTLY, HARMFUL }; /* what wrong models are found to be */
 
 static inline int32_t log_bits(int32_t value) { return fxhekm_log2((uint32_t)fxhekm_abs(value)); }
 static inline int32_t agreement(int32_t a, int32_t b) { return a && b ? ((a ^ b) >> 31) | 1 : 0; }
@@ -32,7 +34,7 @@ static inline void empty_window(fxhekm_watch *w)
     w->in_phase /= 2;
     w->quadrature /= 2;
     w->count = w->mismatch = w->residual = 0;
-    w->moved = false;
+    w->moved = w->clipped = false;
 }
 
 /* Returns whether the window is full. */
@@ -58,29 +60,36 @@ static bool is_wrong(fxhekm_watch *w, int32_t mismatch, bool harmful, bool learn
     return w->in_phase * w->in_phase + w->quadrature * w->quadrature >= COHERENT * COHERENT && (mismatch > w->tolerance || harmful);
 }
 
-/* A new primary path makes the models wrong too, and the weights follow that alone. So unless the tracker is `eager`,
- * it leaves wrong models be for as long as they cost nothing. */
-static bool needs_relearning(fxhekm_watch *w, bool learnt, bool eager)
+/* A new primary path makes the models wrong too, and the weights follow that alone. So wrong models are left be for as
+ * long as they cost nothing. That is judged when the weights have settled, and from then on only a clear loss counts.
+ * A noisy fit has a loss of its own to outweigh. */
+static int32_t judge_window(fxhekm_watch *w, bool learnt, bool noisy)
 {
     const int32_t mismatch = w->mismatch >> WINDOW_BITS, residual = w->residual >> WINDOW_BITS;
-    const bool stuck = !w->moved && mismatch > residual + DB(6), harmful = stuck || residual > DB(2);
+    const bool stuck = !w->moved && mismatch > residual + DB(6);
+    /* A howl through the feedback path inflates the predicted noise too. */
+    const bool howling = w->clipped && mismatch > w->tolerance && residual > w->usual + DB(12);
+    const bool harmful = stuck || howling || residual > DB(2);
     w->recent += (residual - w->recent) / 4;
     if (!is_wrong(w, mismatch, harmful, learnt)) {
         w->doubt -= w->doubt != 0;
-        w->patience = 0;
+        w->patience = w->doubt ? w->patience : 0;
         w->usual += w->doubt || mismatch > w->tolerance ? 0 : (w->recent - w->usual) / 8;
-        return false;
+        return FINE;
     }
-    w->doubt = fxhekm_min(w->doubt + 1, 2 * STALE_WINDOWS);
+    w->doubt = fxhekm_min(w->doubt + 1, PATIENT_WINDOWS);
     w->worst = w->patience++ ? fxhekm_max(w->worst, w->recent) : w->recent;
     if (w->recent < w->worst - DB(2)) { /* the weights are still catching up */
         w->worst = w->recent;
         w->patience = 1;
     }
-    w->patience = fxhekm_min(w->patience, 2 * STALE_WINDOWS);
-    const bool costly = w->patience == 2 * STALE_WINDOWS && (w->recent > w->usual + DB(2.5) || w->recent < w->usual - DB(12));
-    const bool plain = eager && mismatch > fxhekm_max(w->tolerance + DB(3), DB(-20));
-    return (harmful && w->doubt >= HARMFUL_WINDOWS) || (plain && w->doubt >= STALE_WINDOWS) || costly;
+    w->patience = fxhekm_min(w->patience, 2 * PATIENT_WINDOWS);
+    const int32_t margin = noisy ? DB(10) : w->patience < 2 * PATIENT_WINDOWS ? DB(0.5) : DB(6);
+    const bool costly = w->recent > w->usual + margin || w->recent < w->usual - DB(12);
+    if (harmful && (w->doubt >= HARMFUL_WINDOWS - howling || residual > DB(9))) {
+        return HARMFUL;
+    }
+    return costly && w->patience >= PATIENT_WINDOWS ? COSTLY : FINE;
 }
 
 /* With the loudspeakers silent: whether the microphone hears next to nothing of the noise. */
@@ -97,7 +106,7 @@ static void start_slope(tracking_t *t, const fxhekm_params *p, int32_t microphon
     t->slope.sum = 0;
 }
 
-/* Returns the move that this window calls for, in Q20. Warming is slow, so a mismatch that it would take over 2 % to
+/* Returns the move that this window calls for, in Q20. Warming is slow, so a mismatch that it would take over 3 % to
  * explain has some other cause. */
 static int32_t vote_on_stretch(tracking_t *t)
 {
@@ -108,7 +117,7 @@ static int32_t vote_on_stretch(tracking_t *t)
     }
     const int32_t votes = t->slope.agreement, needed = (t->slope.needed >> WINDOW_BITS) - SLOPE_BITS * FXHEKM_LOG_ONE;
     t->slope.count = t->slope.agreement = t->slope.needed = 0;
-    if (fxhekm_abs(votes) <= ALIGNED || needed > DB(-34) || needed < DB(-90)) {
+    if (fxhekm_abs(votes) <= ALIGNED || needed > DB(-30.5) || needed < DB(-90)) {
         return 0;
     }
     const int32_t move = (fxhekm_mantissa(needed) >> (-5 - (needed >> 16))) * votes / WINDOW;

@@ -5,9 +5,10 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 
-LONGEST_CYCLE = 120  # samples: two must fit in FXHEKM_TRACKING_LAG
+LAG = 256  # FXHEKM_TRACKING_LAG
+LONGEST_CYCLE = 120  # samples: two must fit in that
 LONGEST_SECONDS = 8.0  # of one relearning, unless that leaves it fewer than `AMPLE_ROUNDS`
-AMPLE_ROUNDS = 64
+AMPLE_ROUNDS, SHORTEST_ROUND = 32, 128
 # Roughly a Cortex-M4's cycles. They only share the time out; the load formula says what it comes to.
 TAP_CYCLES, PIECE_CYCLES, LEAST_CYCLES = 5.4, 400, 1100
 
@@ -19,7 +20,7 @@ class Pace:
     taps: int  # in a piece
     pieces: int  # in a sample
     cycle: float  # samples from one update of a tap to the next
-    round: int  # taps of one microphone's filters: so many cycles are a time constant of the full step
+    round: int  # cycles in a time constant of the full step: the taps of one microphone's filters, unless they are few
 
     def most_cycles(self, sample_rate: float) -> int:
         return max(round(LONGEST_SECONDS * sample_rate / self.cycle), AMPLE_ROUNDS * self.round)
@@ -46,7 +47,7 @@ def pace_of(channels: tuple[int, int, int], paths: tuple[int, int, int], cycles:
     def pace(taps: int) -> Pace:
         total = sum(count * math.ceil(length / taps) for count, length in filters)
         pieces = min(max(int(cycles / (PIECE_CYCLES + TAP_CYCLES * taps)), math.ceil(total / LONGEST_CYCLE)), total)
-        return Pace(taps, pieces, total / pieces, j * primary + k * max(secondary, feedback))
+        return Pace(taps, pieces, total / pieces, max(j * primary + k * max(secondary, feedback), SHORTEST_ROUND))
 
     sizes = {int(longest)} | {math.ceil(length / parts) for length, parts in itertools.product(paths, range(1, 9))}
     return min((pace(taps) for taps in sorted(sizes) if 0 < taps <= longest), key=lambda pace: pace.cycle)
