@@ -143,11 +143,11 @@ static void follow_mismatch(const general_t *g, tracking_t *t)
     }
 }
 
-/* A new primary path can trip the supervisor too, and the silence of its first mute shows that. */
+/* A new primary path can trip the supervisor too, and the silence of its mute shows that. */
 static bool mute_blames_loudspeaker(const general_t *g, const tracking_t *t)
 {
     const fxhekm_supervisor *levels = &g->supervisor;
-    return levels->strikes > 1 || !t->fit.sources[0].channels || (levels->mute == 2 && 2 * t->mismatch < levels->predicted);
+    return levels->strikes > 2 || !t->fit.sources[0].channels || (levels->mute == 2 && 2 * t->mismatch < levels->predicted);
 }
 
 /* With feedback control the error drives the loudspeakers, so no mismatch can be told from foreign noise. What is left

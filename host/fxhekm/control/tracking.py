@@ -121,7 +121,7 @@ class Tracker:
             same_primary = supervisor.mute == 2 and self._mismatch < predicted / 2
             self._strain, stale = (
                 0,
-                supervisor.mute > 1 and (supervisor.strikes > 1 or not self._explains or same_primary),
+                supervisor.mute > 1 and (supervisor.strikes > 2 or not self._explains or same_primary),
             )
         elif self._c.structure != "feedforward":
             strained = antinoise > 2 * max(error, predicted) and 2 * error > predicted
