@@ -63,8 +63,8 @@ def connect(
     _ = setup.core  # refuses float64 before any port is opened
     wish = _Wish(setup, board, firmware, _plant(setup, plant), Path(record) if record else None, any_design)
     if port.startswith(AUDIO):
-        if plant or firmware or record:
-            raise InputError("A sound card takes no simulated plant, firmware or recording. Leave those options out.")
+        if plant or record:
+            raise InputError("A sound card takes no simulated plant and no recording. Leave those options out.")
         return open_sound_card(port, setup)
     if port != "auto":
         return _open(port, wish)
