@@ -143,6 +143,13 @@ class Device(Session):
         """The same, with the paths that tracking has learnt since the last start."""
         return settings.learnt(self)
 
+    def doubt(self) -> str | None:
+        """Why those paths are not to be trusted just now, as a sentence."""
+        if "track" not in self.info.capabilities or not ((status := self.status()).tracking or status.dead):
+            return None
+        cause = f"finds {status.dead} dead" if status.dead else "is still learning"
+        return f"{self} {cause}, so its paths are not fit to keep."
+
     def weights(self) -> Floats:
         """The weights as they have adapted, in the design's units; empty before the first run."""
         return settings.weights(self)
@@ -189,11 +196,8 @@ class Device(Session):
         return np.dtype("<i2" if self.info.arithmetic == "fixed" else "<f4")
 
     def _check_settled(self) -> None:
-        if "track" in self.info.capabilities and ((status := self.status()).tracking or status.dead):
-            cause = f"finds {status.dead} dead" if status.dead else "is still learning its paths"
-            raise DeviceError(
-                f"{self} {cause}, so they are not fit to keep. Try again when `fxhekm monitor` shows it running."
-            )
+        if doubt := self.doubt():
+            raise DeviceError(f"{doubt} Try again when `fxhekm monitor` shows it running.")
 
     def _poll(self, progress: Callable[[int], None] | None) -> Status:
         done, changed = -1, time.monotonic()

@@ -145,7 +145,7 @@ class _Tap:
             core = settings.learnt(device) if "read" in device.info.capabilities else device.setup.core
             known = not core.params["decimation"] or core.channels == device.setup.core.channels
             self._secondary = settings.air_paths(device.setup, core)[0] if known else np.zeros(0)
-            self._glimpse = glimpse_samples(device.info.sample_rate) + len(self._secondary)
+            self._glimpse = glimpse_samples(device.info.sample_rate, len(self._secondary), device.info.capture_samples)
 
     def listen(self, until: float) -> NDArray[np.int16]:
         blocks, fresh = [self._none], False

@@ -9,7 +9,7 @@ from fxhekm.internals import columns, fir
 from fxhekm.support import Floats
 
 BANDS = 60
-GLIMPSE_SECONDS = 0.1  # at least, so a band is some 10 Hz wide at the least
+GLIMPSE_SECONDS = 0.1  # which tells apart tones some 20 Hz from each other
 LEAST_SAMPLES = 256
 QUIETEST = 1e-12  # in power: -120 dB
 
@@ -24,13 +24,15 @@ class Spectrum:
     reduction_db: float  # of them all
 
 
-def glimpse_samples(sample_rate: float) -> int:
-    return max(2 ** math.ceil(math.log2(GLIMPSE_SECONDS * sample_rate)), LEAST_SAMPLES)
+def glimpse_samples(sample_rate: float, taps: int, room: int) -> int:
+    """A power of two, after `taps` samples in which the secondary path fills. It is shorter if `room` is."""
+    wanted = 2 ** math.ceil(math.log2(GLIMPSE_SECONDS * sample_rate))
+    return taps + max(min(wanted, 2 ** int(math.log2(max(room - taps, 1)))), LEAST_SAMPLES)
 
 
 def spectrum_of(y: Floats, e: Floats, secondary: Floats, sample_rate: float) -> Spectrum:
-    """From the end of an unbroken run, which should be longer than a glimpse by the length of `secondary`."""
-    size = glimpse_samples(sample_rate)
+    """From an unbroken run of `glimpse_samples`."""
+    size = len(e) - len(secondary)
     edges = np.unique(np.round(np.geomspace(2, size // 2 + 1, BANDS + 1)).astype(int))
     window = np.hanning(size)[:, None]
 

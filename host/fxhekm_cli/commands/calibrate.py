@@ -94,6 +94,8 @@ def _summary(device: fxhekm_hil.Device) -> dict[str, Any]:
     adapting = ("weights[", *(("secondary[", "primary[", "feedback[") if held.params["tracking"] else ()))
     only_weights = all(phrase.startswith(adapting) for phrase in differences)
     learnt = settings.learnt(device, held)
+    if doubt := device.doubt():
+        note(f"warning: {doubt}")
     record = settings.saved_record(device) if info.saved_ignored else None
     return {
         "passed": True,

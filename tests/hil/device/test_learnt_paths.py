@@ -16,7 +16,7 @@ def rewired(target, gain=-1):
 
 @pytest.mark.parametrize(
     ("target", "mode"),
-    [(Target("emulator"), "live"), (Target("emulator"), "lockstep"), (Target("emulator", "pico"), "live")],
+    [(Target("emulator"), "live"), (HOST, "lockstep"), (Target("emulator", "pico"), "live")],
     indirect=["target"],
     ids=str,
 )

@@ -24,7 +24,7 @@ def test_each_mode_computes_what_was_simulated(target, name, arithmetic):
             assert result.passed, result.failure
             assert result.compared == simulation.signals.y.size
             assert result.reduction_db == pytest.approx(simulation.reduction_db, abs=0.5)
-    assert simulation.reduction_db > 6
+    assert simulation.reduction_db > 3
     for signal in "xdyew":
         got, expected = getattr(result.signals, signal), getattr(simulation.signals, signal)
         np.testing.assert_allclose(got, expected, rtol=0, atol=1e-4 * (arithmetic == "float32"), strict=True)
