@@ -56,7 +56,7 @@ static void start_listening(tracking_t *t)
     for (int32_t m = 0; m < t->config.params.microphones; m++) {
         start_watch(t->watches + m);
     }
-    clear(t->prefilter.predictor, sizeof t->prefilter.predictor);
+    forget_prefilter(t);
     enter(t, FXHEKM_LISTENING, 0);
     start_seeding(t, is_noisy(t) ? -1 : 0, 0);
 }
@@ -114,7 +114,6 @@ static void start_learning(const general_t *g, tracking_t *t)
     t->fit.sum = 0;
     t->fit.tap = t->fit.beat = t->install.heard = 0;
     finish_prefilter(t);
-    clear(t->fit.votes, sizeof t->fit.votes);
     start_stage(t, is_noisy(t) ? CHECKING : FITTING);
     t->fitted = true;
     t->probe.level = is_noisy(t) ? 0 : PROBE_START;

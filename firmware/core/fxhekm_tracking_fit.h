@@ -101,6 +101,7 @@ static bool finish_check(tracking_t *t)
     for (int32_t k = 0; k < p->loudspeakers; k++) {
         kept |= (fxhekm_abs(t->fit.votes[k]) > t->fit.cycles * p->microphones / 14) << k;
         flipped |= (t->fit.votes[k] < 0) << k;
+        t->fit.votes[k] = 0;
     }
     start_seeding(t, kept, flipped);
     start_stage(t, FITTING);
@@ -131,8 +132,7 @@ static bool finish_cycle(tracking_t *t)
     }
     t->install.averaged += !t->install.averaged && cycles > (is_noisy(t) ? 0 : LEAST_ROUNDS * round);
     if (t->fit.explained && !is_noisy(t) && cycles >= LEAST_ROUNDS * round << (t->strikes != 0)) {
-        t->prefilter.bits = 0;
-        clear(t->prefilter.predictor, sizeof t->prefilter.predictor);
+        forget_prefilter(t);
         start_stage(t, POLISHING);
         return false;
     }

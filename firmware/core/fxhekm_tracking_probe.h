@@ -51,6 +51,14 @@ static void learn_prefilter(general_t *g, tracking_t *t)
     t->prefilter.bits = fxhekm_clamp((lost >> 16) - 1, LEAST_GAIN_BITS, MOST_GAIN_BITS);
 }
 
+static void forget_prefilter(tracking_t *t)
+{
+    for (int32_t k = 0; k < FXHEKM_PREDICTOR_TAPS; k++) {
+        ((volatile word_t *)t->prefilter.predictor)[k] = 0; /* volatile, or this would call memset */
+    }
+    t->prefilter.bits = 0;
+}
+
 /* Makes one predictor of the emphasis and the one that was learnt after it. */
 static void finish_prefilter(tracking_t *t)
 {

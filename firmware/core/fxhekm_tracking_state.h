@@ -13,7 +13,7 @@ typedef struct {
     int32_t windows;                              /* since control began, as far as that matters */
     int32_t tolerance;                            /* the mismatch that the models have when they are right */
     int32_t usual, recent, worst;                 /* residuals: while they were right, of late, and since the doubt began */
-    int32_t patience;                             /* windows in a row since the residual last improved */
+    int32_t patience;                             /* windows in a row of a loss that does not lessen */
     int32_t doubt;                                /* windows of evidence that they are wrong */
 } fxhekm_watch;
 

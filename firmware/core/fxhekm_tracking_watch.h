@@ -12,6 +12,7 @@
 #define SETTLING_WINDOWS 16
 #define HARMFUL_WINDOWS 3
 #define PATIENT_WINDOWS 12
+#define DECIDED_WINDOWS 60
 #define LEAST_STRETCH 300   /* Q20: a smaller move is not worth a pause in adaptation */
 #define MOST_MOVE 2600      /* Q20, in a window: 1.5 K */
 #define MOST_STRETCH 125000 /* Q20: 70 K */
@@ -24,7 +25,9 @@ static inline int32_t agreement(int32_t a, int32_t b) { return a && b ? ((a ^ b)
 
 static void start_watch(fxhekm_watch *w)
 {
-    clear(w, sizeof *w);
+    w->count = w->in_phase = w->quadrature = w->mismatch = w->residual = 0;
+    w->windows = w->recent = w->doubt = w->patience = 0;
+    w->moved = w->clipped = false;
     w->tolerance = DB(-30);
     w->usual = DB(-72);
 }
@@ -50,18 +53,19 @@ static inline bool observe(fxhekm_watch *w, int32_t error, int32_t turn, int32_t
 }
 
 /* Whether the models are wrong in this window. What mismatch there is when control begins is taken as their own. After a
- * relearning, that holds however large it is, as another would do no better. */
+ * relearning, that holds however large it is, as another would do no better. Models that are wrong from the start leave
+ * the usual residual far too low, and so count as costly. */
 static bool is_wrong(fxhekm_watch *w, int32_t mismatch, bool harmful, bool learnt)
 {
     if (w->windows < SETTLING_WINDOWS) {
-        w->windows++;
+        w->usual = ++w->windows == SETTLING_WINDOWS && !w->doubt ? w->recent : w->usual;
         w->tolerance = fxhekm_max(w->tolerance, fxhekm_min(mismatch + DB(6), learnt ? DB(60) : DB(-12)));
     }
     return w->in_phase * w->in_phase + w->quadrature * w->quadrature >= COHERENT * COHERENT && (mismatch > w->tolerance || harmful);
 }
 
 /* A new primary path makes the models wrong too, and the weights follow that alone. So wrong models are left be for as
- * long as they cost nothing. That is judged when the weights have settled, and from then on only a clear loss counts.
+ * long as they cost nothing. A loss has to last, and after the first seconds it has to be large.
  * A noisy fit has a loss of its own to outweigh. */
 static int32_t judge_window(fxhekm_watch *w, bool learnt, bool noisy)
 {
@@ -77,19 +81,16 @@ static int32_t judge_window(fxhekm_watch *w, bool learnt, bool noisy)
         w->usual += w->doubt || mismatch > w->tolerance ? 0 : (w->recent - w->usual) / 8;
         return FINE;
     }
-    w->doubt = fxhekm_min(w->doubt + 1, PATIENT_WINDOWS);
-    w->worst = w->patience++ ? fxhekm_max(w->worst, w->recent) : w->recent;
-    if (w->recent < w->worst - DB(2)) { /* the weights are still catching up */
-        w->worst = w->recent;
-        w->patience = 1;
-    }
-    w->patience = fxhekm_min(w->patience, 2 * PATIENT_WINDOWS);
-    const int32_t margin = noisy ? DB(10) : w->patience < 2 * PATIENT_WINDOWS ? DB(0.5) : DB(6);
+    w->doubt = fxhekm_min(w->doubt + 1, DECIDED_WINDOWS);
+    const int32_t margin = noisy ? DB(10) : w->doubt < DECIDED_WINDOWS - PATIENT_WINDOWS ? DB(0.7) : DB(6);
     const bool costly = w->recent > w->usual + margin || w->recent < w->usual - DB(12);
+    const bool improving = w->recent < w->worst - DB(2);
+    w->worst = w->patience && !improving ? fxhekm_max(w->worst, w->recent) : w->recent;
+    w->patience = costly && !improving ? fxhekm_min(w->patience + 1, PATIENT_WINDOWS) : 0;
     if (harmful && (w->doubt >= HARMFUL_WINDOWS - howling || residual > DB(9))) {
         return HARMFUL;
     }
-    return costly && w->patience >= PATIENT_WINDOWS ? COSTLY : FINE;
+    return w->patience == PATIENT_WINDOWS ? COSTLY : FINE;
 }
 
 /* With the loudspeakers silent: whether the microphone hears next to nothing of the noise. */

@@ -8,7 +8,7 @@ import numpy as np
 from fxhekm.support.arrays import Floats
 
 WINDOW, COHERENT, ALIGNED = 128, 64, 40  # instants
-SETTLING_WINDOWS, HARMFUL_WINDOWS, PATIENT_WINDOWS = 16, 3, 12
+SETTLING_WINDOWS, HARMFUL_WINDOWS, PATIENT_WINDOWS, DECIDED_WINDOWS = 16, 3, 12, 60
 LEAST_MOVE, MOST_MOVE, MOST_STRETCH = 300 / 2**20, 2600 / 2**20, 125000 / 2**20
 
 
@@ -60,6 +60,7 @@ class Watch:
         self._recent += (residual - self._recent) / 4
         if self.windows < SETTLING_WINDOWS:
             self.windows += 1
+            self._usual = self._recent if self.windows == SETTLING_WINDOWS and not self._doubt else self._usual
             self._tolerance = max(self._tolerance, min(mismatch + 6, 60 if fitted else -12))
         if math.hypot(self._in_phase, self._quadrature) < COHERENT or not (harmful or mismatch > self._tolerance):
             self._doubt = max(self._doubt - 1, 0)
@@ -67,16 +68,14 @@ class Watch:
             if not self._doubt and mismatch <= self._tolerance:
                 self._usual += (self._recent - self._usual) / 8
             return Finding.FINE
-        self._doubt = min(self._doubt + 1, PATIENT_WINDOWS)
-        self._worst = max(self._worst, self._recent) if self._patience else self._recent
-        self._patience += 1
-        if self._recent < self._worst - 2:
-            self._worst, self._patience = self._recent, 1
-        margin = 10 if noisy else 0.5 if self._patience < 2 * PATIENT_WINDOWS else 6
-        costly = not -12 <= self._recent - self._usual <= margin
+        self._doubt = min(self._doubt + 1, DECIDED_WINDOWS)
+        margin = 10 if noisy else 0.7 if self._doubt < DECIDED_WINDOWS - PATIENT_WINDOWS else 6
+        costly, improving = not -12 <= self._recent - self._usual <= margin, self._recent < self._worst - 2
+        self._worst = max(self._worst, self._recent) if self._patience and not improving else self._recent
+        self._patience = self._patience + 1 if costly and not improving else 0
         if harmful and (self._doubt >= HARMFUL_WINDOWS - howling or residual > 9):
             return Finding.HARMFUL
-        return Finding.COSTLY if costly and self._patience >= PATIENT_WINDOWS else Finding.FINE
+        return Finding.COSTLY if self._patience >= PATIENT_WINDOWS else Finding.FINE
 
 
 class StretchVote:
