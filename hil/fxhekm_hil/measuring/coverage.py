@@ -70,7 +70,7 @@ def _probed(one: Loudspeaker, at_hz: Floats, sample_rate: float) -> Floats:
     modelled = -columns(fir(one.secondary.taps, one.probe))
     (hz, explained), (_, left) = _spectra(modelled, sample_rate), _spectra(one.heard - modelled, sample_rate)
     explained, left = _power(explained).sum(axis=1), _power(left).sum(axis=1)
-    return np.interp(at_hz, hz, explained / (explained + left))
+    return np.asarray(np.interp(at_hz, hz, explained / (explained + left)))
 
 
 def _power(spectra: Floats) -> Floats:

@@ -6,7 +6,8 @@ import pytest
 import fxhekm
 import fxhekm_hil
 from fxhekm_hil.device.wiring import PlantWiring
-from hil.benches import EARS, HOST, STRUCTURES, Target, direct
+from fxhekm_hil.wire.protocol import STRUCTURES as STRUCTURE_NAMES
+from hil.benches import EARS, HOST, STRUCTURES, Target, direct, on_socket
 
 NUCLEO, PICO = Target("emulator"), Target("emulator", "pico")
 RUNS = [(NUCLEO, name, "fixed") for name in STRUCTURES]
@@ -43,6 +44,37 @@ def test_a_design_with_more_channels_than_converters_runs_but_not_live(target):
             device.start("live")
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_any_channels_run_and_are_saved_whole(seed):
+    rng = np.random.default_rng(seed)
+    (references, loudspeakers, microphones), structure = rng.integers(1, [4, 9, 6]), STRUCTURE_NAMES[seed % 3]
+
+    def paths(outputs, inputs, delay, gain):
+        return np.pad(rng.normal(0, gain, (outputs, inputs, 5)), ((0, 0), (0, 0), (delay, 0)))
+
+    plant = {"primary": paths(microphones, references, 6, 0.4), "secondary": paths(microphones, loudspeakers, 1, 0.4)}
+    plant["feedback"] = paths(references, loudspeakers, 2, 0.02)
+    values = {
+        "sample_rate": 2000,
+        "plant": plant,
+        "noise": {"reference": [{"alpha": 2}] * references, "samples": 400},
+        "controller": {"taps": 7, "structure": structure, "arithmetic": ["fixed", "float32"][seed % 2]},
+    }
+    setup = fxhekm.prepare(fxhekm.Design.from_values(values))
+    machine = HOST.machine(setup)
+    device = direct(machine, setup)
+    device.calibrate(other := fxhekm.prepare(setup.design.with_values({"controller.taps": 6})))
+    device.save()
+    machine.reset()
+    device = direct(machine, other)
+    assert (device.info.saved, device.settings().hash) == (True, other.core.hash)
+    with on_socket(machine) as url:
+        for mode in ("lockstep", "selftest"):
+            result = fxhekm_hil.run_hil(other, url, mode)
+            assert (result.compared, result.mismatches, result.signals.y.any()) == (400 * loudspeakers, 0, True)
+            assert "plant model" not in (result.failure or "")
+
+
 def test_the_status_takes_each_microphones_own_offset_out():
     setup = HOST.structure("1x2x2")
 
@@ -53,7 +85,9 @@ def test_the_status_takes_each_microphones_own_offset_out():
     machine = HOST.machine(setup, Offset(setup))
     device = direct(machine, setup)
     device.start("live", 1000, capture=1000, skip=200)
-    status, e = device.wait(), device.split(device.captured())[2]
+    while device.status().mode == "live":
+        machine.run(b"")
+    status, e = device.status(), device.split(device.captured())[2]
     assert status.error_rms() == pytest.approx(np.sqrt(e[200:].var(axis=0).mean()) / 32768)
     machine.close()
 

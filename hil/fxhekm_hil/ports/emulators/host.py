@@ -4,6 +4,7 @@ import math
 import shutil
 import sys
 import tempfile
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -24,11 +25,17 @@ _FOLDERS = [FIRMWARE / "core", FIRMWARE / "app", FIRMWARE / "boards" / "host"]
 
 def build_for_host(design: DesignLike) -> Path:
     """The library that `HostMachine` loads, from the build cache."""
-    sources = [source for folder in _FOLDERS for source in sorted(folder.glob("*.c"))]
     # -O1 builds in half the time, and the serial link sets the pace anyway.
-    flags = ["-O1", "-shared", "-fPIC", "-fvisibility=hidden", "-ffp-contract=off"]
+    return build_application(design, _FOLDERS[1:], ["-O1", "-fPIC", "-fvisibility=hidden"])
+
+
+def build_application(design: DesignLike, folders: Sequence[Path], flags: Sequence[str]) -> Path:
+    """The sources in `folders` as a shared library. The core takes most of the time, and serves every design."""
+    core = _FOLDERS[0]
+    objects = [compile_for_host(f"{file.stem}.o", [file], [core], ["-c", *flags]) for file in sorted(core.glob("*.c"))]
+    sources = [source for folder in folders for source in sorted(folder.glob("*.c"))]
     name = "firmware.dll" if sys.platform == "win32" else "firmware.so"
-    return compile_for_host(name, sources, _FOLDERS, flags, headers(design))
+    return compile_for_host(name, [*sources, *objects], [core, *folders], ["-shared", *flags], headers(design))
 
 
 @cache
