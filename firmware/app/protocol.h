@@ -3,7 +3,9 @@
 #define FXHEKM_PROTOCOL_H
 
 #define PROTOCOL_VERSION 1u
+#ifndef MAX_PAYLOAD /* a port with memory to spare may raise it, up to 32768 */
 #define MAX_PAYLOAD 256u
+#endif
 #define REPLY_BIT 0x80u
 
 enum {
