@@ -34,6 +34,13 @@ def test_it_starts_quietly_and_follows_the_round_trip_either_way():
         assert rig.loudest <= LIMIT
 
 
+def test_one_request_fetches_many_blocks_so_that_a_watch_keeps_up():
+    with studio(8000, "fan", 15) as rig, fxhekm_hil.connect(known(), PORT) as device:
+        device.start("probe", capture=8000)
+        rig.until(device, lambda: device.status().samples > 2000)
+        assert len(device.fetch()[0]) > 2000
+
+
 def test_a_rig_that_is_not_as_measured(caplog):
     with studio(8000, "fan", 140) as rig, fxhekm_hil.connect(known(), PORT) as device:
         with pytest.raises(DeviceError, match="125 ms longer"):

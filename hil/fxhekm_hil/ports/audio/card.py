@@ -19,6 +19,7 @@ from fxhekm_hil.ports.audio.address import Address
 HISTORY_S = 4.0  # at least; it holds the longest probe and its echo
 DEAF_S = 0.6  # longer than any round trip
 CAPTURE_S = 60.0
+PAYLOAD_BYTES = 2**14  # one request is answered in a block, and must fetch more than that block recorded
 MOST_CAPTURE_BYTES = 2**26
 _FOLDERS = [FIRMWARE / "core", FIRMWARE / "app", FIRMWARE / "library", FIRMWARE / "boards" / "audio"]
 _FLAGS = ("-fPIC", "-fvisibility=hidden")
@@ -32,7 +33,8 @@ def build(setup: Setup) -> Path:
     objects = [compile_for_host(f"{file.stem}.o", [file], [core], ["-c", *_FLAGS]) for file in sorted(core.glob("*.c"))]
     sources = [source for folder in others for source in sorted(folder.glob("*.c"))]
     name = "card.dll" if sys.platform == "win32" else "card.so"
-    return compile_for_host(name, [*sources, *objects], _FOLDERS, ["-shared", *_FLAGS], headers(setup))
+    flags = ["-shared", *_FLAGS, f"-DMAX_PAYLOAD={PAYLOAD_BYTES}u"]
+    return compile_for_host(name, [*sources, *objects], _FOLDERS, flags, headers(setup))
 
 
 @cache
@@ -59,7 +61,7 @@ class Card:
 
         self._heard, channels = len(address.inputs) + 1, len(address.inputs) + len(address.outputs)
         self._history = np.zeros((2 ** int(np.ceil(np.log2(HISTORY_S * rate))), channels + 2), np.int16)
-        self._sent = ffi.new("uint8_t[]", 2**12)
+        self._sent = ffi.new("uint8_t[]", 2 * PAYLOAD_BYTES)
         output, wired = address.loopback or (0, 0)
         spare_bytes = min(round(CAPTURE_S * rate) * 2 * channels, MOST_CAPTURE_BYTES) // 4 * 4
         # Filled, so that the system gives them their pages now and not in the callback.
