@@ -1,7 +1,6 @@
 """firmware/boards/audio, compiled for this computer and loaded: the firmware behind an audio callback."""
 
 import shutil
-import sys
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -12,29 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fxhekm import Setup
-from fxhekm.support import FIRMWARE, ToolchainError, compile_for_host
-from fxhekm_codegen.headers import headers
+from fxhekm.support import FIRMWARE, ToolchainError
 from fxhekm_hil.ports.audio.address import Address
+from fxhekm_hil.ports.emulators.host import build_application
 
 HISTORY_S = 4.0  # at least; it holds the longest probe and its echo
 DEAF_S = 0.6  # longer than any round trip
 CAPTURE_S = 60.0
 PAYLOAD_BYTES = 2**14  # one request is answered in a block, and must fetch more than that block recorded
 MOST_CAPTURE_BYTES = 2**26
-_FOLDERS = [FIRMWARE / "core", FIRMWARE / "app", FIRMWARE / "library", FIRMWARE / "boards" / "audio"]
-_FLAGS = ("-fPIC", "-fvisibility=hidden")
+_FOLDERS = [FIRMWARE / "app", FIRMWARE / "library", FIRMWARE / "boards" / "audio"]
 
 Rows = NDArray[np.int16]
 
 
 def build(setup: Setup) -> Path:
-    """The library, from the build cache. The core takes most of the time, and is the same for every design."""
-    core, *others = _FOLDERS
-    objects = [compile_for_host(f"{file.stem}.o", [file], [core], ["-c", *_FLAGS]) for file in sorted(core.glob("*.c"))]
-    sources = [source for folder in others for source in sorted(folder.glob("*.c"))]
-    name = "card.dll" if sys.platform == "win32" else "card.so"
-    flags = ["-shared", *_FLAGS, f"-DMAX_PAYLOAD={PAYLOAD_BYTES}u"]
-    return compile_for_host(name, [*sources, *objects], _FOLDERS, flags, headers(setup))
+    """The library, from the build cache."""
+    return build_application(setup, _FOLDERS, ["-fPIC", "-fvisibility=hidden", f"-DMAX_PAYLOAD={PAYLOAD_BYTES}u"])
 
 
 @cache
