@@ -16,7 +16,6 @@ from fxhekm.designs.target_table import TargetTable
 from fxhekm.dsp.channels import padded, summed
 from fxhekm.dsp.filters import energy_length, fir, rms
 from fxhekm.dsp.resampling import interpolated
-from fxhekm.dsp.spectra import noise_band
 from fxhekm.setups.estimates import whole_estimate
 from fxhekm.setups.slow_rate import fit_resampling
 from fxhekm.setups.step_size import rounded
@@ -33,6 +32,7 @@ LEAST_SLOW_RATE = 2000.0
 DEEP_ENOUGH_DB = 40.0
 # What each choice costs, in dB or as a part of the bound.
 DOUBLING_DB = 0.5  # twice the taps learn half as quickly, so each doubling has to earn its place
+SHORT_DB = 8.0  # for each halving below one period of the noise: such weights are huge, and slow to find
 UNWHITENED, UNCOMPENSATED = 0.15, 0.2
 MISMATCH_DB = 30.0  # for an estimate that misses all of the noise's anti-noise
 DECIMATING_DB = 1.5
@@ -118,7 +118,7 @@ def choose_lengths(bench: Workbench, values: Settings, free: Container[str], boa
 def _decimations(root: Workbench) -> list[int]:
     """The largest factor that keeps the noise's band, and some smaller ones with less delay."""
     rate = root.scenario.sample_rate
-    top = noise_band(summed(root.sound.noise), rate)[0][-1]
+    top = rate * root.band[0][-1]
     factors = [n for n in DECIMATIONS if rate / n >= max(3 * top, LEAST_SLOW_RATE) or (n == 2 and rate >= 16000)]
     return factors[::-2][:3]
 
@@ -149,7 +149,9 @@ def _best_at_rate(bench: Workbench, values: Settings, free: Container[str], boar
     found, bound = list[Lengths](), 0.0
     for taps in sorted({*choices, *(3 * n // 4 for n in choices[3:] if budget < math.inf)}):
         tried = list(options(taps))
-        if found and (bound >= DEEP_ENOUGH_DB or all(excess for excess, _ in tried)):
+        if found and (
+            (bound >= DEEP_ENOUGH_DB and taps > 2 * whole.usual_period) or all(excess for excess, _ in tried)
+        ):
             break
         if taps not in choices and not next(options(4 * taps // 3))[0]:
             continue  # the lengths in between are only for where the next does not fit
@@ -157,6 +159,7 @@ def _best_at_rate(bench: Workbench, values: Settings, free: Container[str], boar
         for excess, option in tried:
             kept = 1 - UNWHITENED * (not option.whitening) - UNCOMPENSATED * (not option.delay_compensation)
             price = DOUBLING_DB * math.log2(taps) + 3 * taps / 512 + DECIMATING_DB * (values.decimation > 1)
+            price += SHORT_DB * max(math.log2(whole.usual_period / taps), 0)
             price += OVERLOAD_DB * excess + (MISMATCH_DB * _mismatch(whole, option) if len(cuts) > 1 else 0)
             found.append(Lengths(option, bound, kept * max(bound, 3) - price))
     return max(found, key=lambda option: option.merit_db)
@@ -185,9 +188,9 @@ def _mismatch(bench: Workbench, values: Settings) -> float:
 
     def measure() -> float:
         size = 2048 * math.ceil(len(bench.secondary) / 2048)
-        hz, power = bench.keep("band", lambda: noise_band(summed(bench.excerpt.noise), size))
+        bins, power = np.round(size * bench.band[0]).astype(int), bench.band[1]
         paths = bench.secondary, padded(bench.secondary[taps:], taps)
-        whole, tail = (summed(np.abs(np.fft.rfft(path, size, axis=0)) ** 2)[np.round(hz).astype(int)] for path in paths)
+        whole, tail = (summed(np.abs(np.fft.rfft(path, size, axis=0)) ** 2)[bins] for path in paths)
         return float(np.average(np.minimum(tail / (whole + 1e-300), 1), weights=power))
 
     return bench.keep(("mismatch", taps), measure)

@@ -62,10 +62,14 @@ def safe_step(bench: Workbench, values: Settings) -> float:
 
     Each frequency adapts like an integrator behind the secondary path's delay at that frequency, and such a loop
     rings once its gain times that delay nears 1. The gain is largest in the moments when the noise is most tonal.
+
+    Delay compensation takes the delay away. But weights that span less than a period of the noise can then follow its
+    waveform, which makes the compensated error small while the output is wrong, so they have to move far more slowly.
     """
-    if values.delay_compensation:
-        return 0.4 * min(separate_errors(bench), 3)  # below 2 even if the errors are all alike
     bench = bench.under(values)
+    if values.delay_compensation:
+        several = min(separate_errors(bench), 3)  # below 2 even if the errors are all alike
+        return 0.4 * several * min(values.taps / bench.usual_period, 1) ** 2.5
     paths, samples = bench.secondary.reshape(len(bench.secondary), -1), bench.excerpt.filtered[: 2**18]
     if len(values.whitening):
         samples = each_through(bench.whitening(values), samples)

@@ -12,6 +12,7 @@ from fxhekm.designs.controller_table import ControllerTable
 from fxhekm.designs.schema import Converters
 from fxhekm.dsp.channels import columns, plain
 from fxhekm.dsp.filters import each_through, energy_length, rms
+from fxhekm.dsp.spectra import noise_band
 from fxhekm.plant.scenario import Scenario, echo_path
 from fxhekm.setups.effort import effort_noise, with_effort
 from fxhekm.setups.estimates import secondary_estimate
@@ -24,6 +25,7 @@ Kept = TypeVar("Kept")
 
 # Of a hybrid's noise estimate, beside its references: the loop needs far more penalty on effort than they do.
 ESTIMATE_LEVEL = 0.25
+LOWEST_HZ = 40.0
 MOST_BALANCING = 30.0  # a weaker input is more likely dead than worth as much as the others
 
 
@@ -79,6 +81,17 @@ class Workbench:
     @cached_property
     def excerpt(self) -> Excerpt:
         return as_inputs(self.sound, self.secondary, self.estimate_gain)
+
+    @cached_property
+    def band(self) -> tuple[Floats, Floats]:
+        """The noise's frequencies, in cycles a sample, and the power at each."""
+        return noise_band(columns(self.sound.noise)[: 2**18, 0], 1.0)
+
+    @property
+    def usual_period(self) -> float:
+        """In samples: that of the noise's median frequency, or of the lowest that a loudspeaker is likely to make."""
+        median = np.quantile(self.band[0], 0.5, weights=self.band[1], method="inverted_cdf")
+        return 1 / max(float(median), LOWEST_HZ / self.scenario.sample_rate)
 
     def primary(self, values: Settings) -> Floats:
         """The supervisor needs only the level, so the faint tail can go. A tracker subtracts the noise itself."""

@@ -22,6 +22,7 @@ from fxhekm.tuning.space import Space
 LOAD_BUDGET, TRACKING_BUDGET = 0.85, 0.9  # of the sample period
 LOAD_DB = 0.3  # the price of a whole period: of two equal controllers, the cheaper wins
 UNCOMPENSATED_DB = 0.15  # without delay compensation, a tone that the ordeals lack may upset the loop
+UNGUARDED_DB = 0.12  # for 20 dB less penalty on effort than the default, or none
 TRACKING_DB = 1.5  # what it is worth giving up on a steady plant, to keep cancelling on one that changes
 OVERLOAD_DB = 1.0  # the price of missing the budget of a board that the design does not name
 HOPELESS_DB = 0.4  # a point this much worse in the first ordeal is spared the others
@@ -134,6 +135,7 @@ class Judge:
         price = LOAD_DB * (math.log1p(load) if self._free_of_board else load)
         values = self._space.values(point)
         price += UNCOMPENSATED_DB * (not values.delay_compensation) - TRACKING_DB * values.tracking
+        price += UNGUARDED_DB * min(max(-self._space.settings(point).get("extra_effort_db", 0) / 20, 0), 1)
         if self.fits(point):
             return price
         # What the user gave may be over budget already. Then only making it worse is barred.

@@ -49,8 +49,9 @@ def explain(setup: Setup, bench: Workbench, space: Space, point: Point) -> dict[
         reasons["whitening"] = (
             flattens if whitening else "tuned: off, as it gains too little here or costs too much time"
         )
-    if "extra_effort_db" in at and values.effort_db > OFF_DB:
-        reasons["effort_db"] = "tuned: less would gain too little, or leave too little margin for a wrong path"
+    if at.get("extra_effort_db") and values.delay_compensation:
+        kept = "less would gain too little, or leave too little margin for a wrong path"
+        reasons["effort_db"] = f"tuned: {kept if values.effort_db > OFF_DB else 'off, as it costs too much here'}"
     known = {**setup.choices, **space.consequences(values)}
     choices = {key: Choice(values.value_of(key), reasons.get(key, choice.reason)) for key, choice in known.items()}
     if "effort_shape" in choices and not values.effort_shape:

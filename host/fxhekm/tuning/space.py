@@ -20,6 +20,7 @@ from fxhekm.setups.workbench import Workbench
 from fxhekm.tuning.search import Move, Point
 
 STEPS = tuple(0.8 / 1.7**k for k in range(10, -5, -1))  # as for FxNLMS, whose limit is 2 for each microphone
+EXTRA_EFFORT_DB = (-20, -15, -10, -6, -3, 0, 3, 6, 10, 14, 17, 20, 23, 26, 30)
 KEPT_ENERGY = (0.98, 0.99, 0.997, 0.999, 0.9999)  # of the secondary path
 
 # In the order of how much they usually matter. Some go together, because each changes the step that is best.
@@ -95,7 +96,8 @@ class Space:
         values = self._base.with_keys({key: at[key] for key in at.keys() & KEYS})
         values = values.with_keys({key: choice.value for key, choice in self.consequences(values).items()})
         if "extra_effort_db" in at and values.effort_db > OFF_DB:
-            values = replace(values, effort_db=round(min(values.effort_db + at["extra_effort_db"], MOST_EFFORT_DB), 1))
+            level = round(float(np.clip(values.effort_db + at["extra_effort_db"], OFF_DB, MOST_EFFORT_DB)), 1)
+            values = replace(values, effort_db=level, effort_shape=values.effort_shape if level > OFF_DB else ())
         if "whitening_depth_db" in at:
             taps = self._given.whitening_taps or min(at["whitening_taps"], values.taps // 2)
             whitening = defaults.fit_whitening(bench, values, taps, at["whitening_depth_db"]) if taps > 1 else []
@@ -156,8 +158,9 @@ class Space:
             axes["whitening_depth_db"] = Axis((0, 5, 10, 15, 20, 27, 35, 45), defaults.WHITENING_DEPTH_DB)
             if given.whitening_taps is None:
                 axes["whitening_taps"] = Axis((0, 8, 16, 32, 64, 128), len(base.whitening))
-        if "effort_db" in self._open and (whole.estimate_gain or whole.excerpt.x.ndim + whole.secondary.ndim > 2):
-            axes["extra_effort_db"] = Axis((-20, -15, -10, -6, -3, 0, 3, 6, 10, 14, 17, 20, 23, 26, 30), 0)
+        if "effort_db" in self._open:
+            several = whole.estimate_gain or whole.excerpt.x.ndim + whole.secondary.ndim > 2
+            axes["extra_effort_db"] = Axis(EXTRA_EFFORT_DB if several else (2 * OFF_DB, -12, 0), 0)
         if given.tracking is None and base.supervisor and self._board.kind != "micropython":
             axes["tracking"] = Axis((False, True), False)
         if given.secondary_taps is None and lengths - {len(whole.secondary)}:
