@@ -60,7 +60,7 @@ def needed_effort(excerpt: Excerpt, weights: Floats, others: Sequence[Floats], f
     if feedback or weights.ndim > 1 or excerpt.estimate.ndim > 1:
         penalty += 10 ** ((FEEDBACK_DB if feedback else SEVERAL_DB) / 10) * _branch_power(excerpt)
     elif len(excerpt.x) >= 8 * BANDS:
-        penalty += _idle_bands(excerpt, weights)
+        penalty += _idle_bands(excerpt, weights) * _steadiness(excerpt.filtered)
     if not penalty.any():
         return OFF_DB, np.zeros(0)
     level = 10 * math.log10(np.trapezoid(penalty, dx=1 / (BANDS - 1)) / _branch_power(excerpt))
@@ -146,6 +146,12 @@ def _idle_bands(excerpt: Excerpt, weights: Floats) -> Floats:
             if 10 * math.log10(1 + abs(moved @ linalg.matmul_toeplitz(auto, moved)) / left) < IDLE_PRICE_DB:
                 return np.asarray(factor * penalty)
     return np.zeros(BANDS)
+
+
+def _steadiness(samples: Floats) -> float:
+    """Up to 1. The penalty acts between bursts too, and must not outweigh what little there is to learn from then."""
+    energies = np.square(samples[: len(samples) // 128 * 128]).reshape(-1, 128).sum(axis=1)
+    return min(3 * float(np.median(energies) / energies.mean()), 1.0)
 
 
 def _floored_db(penalty: Floats) -> Floats:

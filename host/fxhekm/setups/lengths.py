@@ -16,6 +16,7 @@ from fxhekm.designs.target_table import TargetTable
 from fxhekm.dsp.channels import padded, summed
 from fxhekm.dsp.filters import energy_length, fir, rms
 from fxhekm.dsp.resampling import interpolated
+from fxhekm.plant.scenario import Scenario
 from fxhekm.setups.estimates import whole_estimate
 from fxhekm.setups.slow_rate import fit_resampling
 from fxhekm.setups.step_size import rounded
@@ -86,6 +87,13 @@ def needs_blocks(bench: Workbench, values: Settings, board: Board, budget: float
         return False
     exact = load_of_values(bench, replace(values, block_update=False), board)
     return exact > budget and load_of_values(bench, replace(values, block_update=True), board) < exact
+
+
+def is_binding(target: TargetTable, scenario: Scenario) -> bool:
+    """Whether the design names a board that has converters for all its channels, and so a deadline to keep."""
+    board = target.description
+    wired = scenario.references + scenario.microphones <= board.inputs and scenario.loudspeakers <= board.outputs
+    return "board" in target.model_fields_set and (wired or bool(board.layout))
 
 
 def tap_choices(bench: Workbench, values: Settings) -> list[int]:

@@ -14,7 +14,8 @@ from fxhekm.designs.design import Design, load_design
 from fxhekm.designs.schema import Converters
 from fxhekm.plant.scenario import Scenario, load_scenario
 from fxhekm.setups.assembly import assemble
-from fxhekm.setups.defaults import Choice, choose
+from fxhekm.setups.defaults import choose
+from fxhekm.setups.draft import Choice
 from fxhekm.setups.estimates import lost_energy
 from fxhekm.setups.workbench import Workbench
 from fxhekm.support.errors import InputError, suggest
@@ -74,7 +75,7 @@ def prepare(design: DesignLike) -> Setup:
 def prepare_on(bench: Workbench, design: Design, *, afresh: bool = False) -> Setup:
     """`prepare`, for a design that differs from the workbench's only in values that name no file."""
     table, target = design.tables.controller, design.tables.target
-    choices = choose(bench, table, target.description, named="board" in target.model_fields_set, afresh=afresh)
+    choices = choose(bench, table, target, afresh=afresh)
     values = table.settings.with_keys({key: choice.value for key, choice in choices.items()})
     controller, seen = assemble(bench, values), bench.under(values)
     if table.secondary_estimate != "identify" and (lost := lost_energy(seen.scenario, len(seen.secondary))) > 0.02:

@@ -69,7 +69,7 @@ def safe_step(bench: Workbench, values: Settings) -> float:
     bench = bench.under(values)
     if values.delay_compensation:
         several = min(separate_errors(bench), 3)  # below 2 even if the errors are all alike
-        return 0.4 * several * min(values.taps / bench.usual_period, 1) ** 2.5
+        return 0.4 * several * math.pow(min(values.taps / bench.usual_period, 1), 2.5)
     paths, samples = bench.secondary.reshape(len(bench.secondary), -1), bench.excerpt.filtered[: 2**18]
     if len(values.whitening):
         samples = each_through(bench.whitening(values), samples)

@@ -10,7 +10,7 @@ from fxhekm.control.settings import Settings
 from fxhekm.core.numbers import CoreData, core_data
 from fxhekm.dsp.loop_margin import loop_margin
 from fxhekm.setups.assembly import assemble
-from fxhekm.setups.lengths import load_of_values
+from fxhekm.setups.lengths import is_binding, load_of_values
 from fxhekm.setups.preparation import Setup
 from fxhekm.setups.workbench import Workbench
 from fxhekm.support.errors import InputError
@@ -44,7 +44,7 @@ class Judge:
     ) -> None:
         self._bench, self._space, self._ordeals, self._workers = bench, space, ordeals, workers
         target, self._required = setup.design.tables.target, setup.design.tables.require
-        self._board, self._binding = target.description, "board" in target.model_fields_set
+        self._board, self._binding = target.description, is_binding(target, setup.scenario)
         self._arithmetic = "float32" if setup.arithmetic == "float64" else setup.arithmetic
         self.outcomes: dict[Point, list[Outcome]] = {}  # of each ordeal
         self.totals: dict[Point, float] = {}  # of the points that have had them all

@@ -5,10 +5,11 @@ from dataclasses import replace
 from fxhekm.boards.description import Board
 from fxhekm.control.rules import RULES
 from fxhekm.control.settings import OFF_DB, Settings
-from fxhekm.setups.defaults import BLOCK_REASONS, Choice
+from fxhekm.setups.draft import Choice
 from fxhekm.setups.estimates import lost_energy
 from fxhekm.setups.lengths import load_of_values
 from fxhekm.setups.preparation import Setup
+from fxhekm.setups.stages import BLOCK_REASONS
 from fxhekm.setups.step_size import equivalent_step
 from fxhekm.setups.workbench import Workbench
 from fxhekm.tuning.search import Point

@@ -12,7 +12,7 @@ from fxhekm.designs.writer import save_design
 from fxhekm.runs.feasibility import Feasibility
 from fxhekm.runs.simulation import Simulation
 from fxhekm.setups.deadline import load_of
-from fxhekm.setups.defaults import Choice
+from fxhekm.setups.draft import Choice
 from fxhekm.setups.preparation import Setup
 
 

@@ -11,9 +11,9 @@ from fxhekm.control.controller import TRACKED_MEDIAN
 from fxhekm.control.rules import RULES
 from fxhekm.control.settings import KEYS, MOST_EFFORT_DB, OFF_DB, Settings
 from fxhekm.dsp.filters import energy_length
-from fxhekm.setups import defaults
-from fxhekm.setups.defaults import Choice
-from fxhekm.setups.lengths import load_of_values, needs_blocks, tap_choices
+from fxhekm.setups import stages
+from fxhekm.setups.draft import Choice
+from fxhekm.setups.lengths import is_binding, load_of_values, needs_blocks, tap_choices
 from fxhekm.setups.preparation import Setup
 from fxhekm.setups.step_size import equivalent_step, kernel_eta, rounded, step_values
 from fxhekm.setups.workbench import Workbench
@@ -70,7 +70,7 @@ class Space:
         self._bench, self._board = bench, setup.design.tables.target.description
         required = setup.design.tables.require
         self.holds_loop = bool(required.stability_margin or required.amplification_db)
-        self._bound = "board" in setup.design.tables.target.model_fields_set or setup.controller.weights.ndim == 1
+        self._bound = is_binding(setup.design.tables.target, setup.scenario) or setup.controller.weights.ndim == 1
         self.values = cache(self._values)
         self.axes = {} if self._given.preset else self._axes()
         self.sizes = [len(axis.rungs) for axis in self.axes.values()]
@@ -100,7 +100,7 @@ class Space:
             values = replace(values, effort_db=level, effort_shape=values.effort_shape if level > OFF_DB else ())
         if "whitening_depth_db" in at:
             taps = self._given.whitening_taps or min(at["whitening_taps"], values.taps // 2)
-            whitening = defaults.fit_whitening(bench, values, taps, at["whitening_depth_db"]) if taps > 1 else []
+            whitening = stages.fit_whitening(bench, values, taps, at["whitening_depth_db"]) if taps > 1 else []
             values = values.with_keys({"whitening": whitening})
         if "block_update" in self._open:
             values = replace(values, block_update=self._bound and needs_blocks(bench, values, self._board))
@@ -117,9 +117,9 @@ class Space:
 
     def consequences(self, values: Settings) -> dict[str, Choice]:
         """The open values that are not searched for, but follow from those that are."""
-        choices = {"limiter": defaults.limiter_choice(self._bench, values)} if "limiter" in self._open else {}
+        choices = {"limiter": stages.limiter_choice(self._bench, values)} if "limiter" in self._open else {}
         if "effort_db" in self._open:
-            choices |= {"effort_shape": Choice([], "flat")} | defaults.effort_choices(self._bench, values)
+            choices |= {"effort_shape": Choice([], "flat")} | stages.effort_choices(self._bench, values)
         return {key: choice for key, choice in choices.items() if key not in self._given.model_fields_set}
 
     def _axes(self) -> dict[str, Axis]:
@@ -155,7 +155,7 @@ class Space:
         if "zeta" in self._open and tracked:
             axes["gate"] = Axis((4, 6, 10, 20), 6)
         if "whitening" in self._open and given.whitening_taps != 0:
-            axes["whitening_depth_db"] = Axis((0, 5, 10, 15, 20, 27, 35, 45), defaults.WHITENING_DEPTH_DB)
+            axes["whitening_depth_db"] = Axis((0, 5, 10, 15, 20, 27, 35, 45), stages.WHITENING_DEPTH_DB)
             if given.whitening_taps is None:
                 axes["whitening_taps"] = Axis((0, 8, 16, 32, 64, 128), len(base.whitening))
         if "effort_db" in self._open:

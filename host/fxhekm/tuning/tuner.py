@@ -7,7 +7,8 @@ from dataclasses import replace
 from fxhekm.runs.feasibility import assess
 from fxhekm.runs.simulation import Simulation, simulate
 from fxhekm.setups.deadline import check_deadline, load_of
-from fxhekm.setups.defaults import Choice
+from fxhekm.setups.draft import Choice
+from fxhekm.setups.lengths import is_binding
 from fxhekm.setups.preparation import DesignLike, Setup, prepare, prepare_on
 from fxhekm.setups.step_size import separate_errors
 from fxhekm.setups.workbench import Workbench
@@ -35,7 +36,7 @@ def tune(design: DesignLike, *, workers: int | None = None, progress: Progress |
     bench = Workbench(untuned.scenario, untuned.design.tables.controller)
     setup = prepare_on(bench, untuned.design, afresh=True)
     target = setup.design.tables.target
-    space, binding = Space(setup, bench), "board" in target.model_fields_set
+    space, binding = Space(setup, bench), is_binding(target, setup.scenario)
     if binding:
         leanest = space.moved(space.start, taps=0, secondary_taps=0, whitening_taps=0, delay_compensation=False)
         check_deadline(_completed(setup, bench, explain(setup, bench, space, leanest)))
