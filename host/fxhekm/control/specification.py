@@ -11,6 +11,8 @@ from fxhekm.control.limiter import Limiter
 from fxhekm.control.step import Step
 from fxhekm.control.supervisor import Supervisor, Verdict
 from fxhekm.control.textbook import TINY
+from fxhekm.control.tracking import Loop, Tracker
+from fxhekm.control.tracking_plan import LAG, Phase, TrackingStatus
 from fxhekm.control.upkeep import Upkeep
 from fxhekm.dsp.channels import columns, matrix, plain
 from fxhekm.support.arrays import Floats
@@ -34,9 +36,9 @@ class Specification:
         self._primary, self._feedback = _taps_last(c.primary, m, c.references), _taps_last(c.feedback, c.references, k)
         self._whitening = columns(c.whitening).T
 
-        self._x = np.zeros(j)
-        self._xs = np.zeros((j, max(c.taps, len(c.secondary), len(c.primary))))
-        self._ys = np.zeros((k, max(len(c.secondary), len(c.feedback), 1)))
+        self._x, self._echo, lag = np.zeros(j), np.zeros(c.references), c.tracking * (LAG + 1)
+        self._xs = np.zeros((j, max(c.taps, len(c.secondary), len(c.primary)) + lag))
+        self._ys = np.zeros((k, max(len(c.secondary), len(c.feedback), 1) + lag))
         self._filtered, self._whitened, self._direction = np.zeros((3, m, k, j, c.taps))
         self._x_offset, self._e_offset, self._accepted = np.zeros(c.references), np.zeros(m), np.zeros(m)
         self._dither = c.taps * np.arange(k * j).reshape(k, j)  # so that no two filters see the same noise
@@ -46,6 +48,10 @@ class Specification:
         self._supervisor, self._upkeep = Supervisor(c.timing, c.ranges.error), Upkeep(c, self._w.reshape(-1))
         self._phase = self._watched = 0
         self._glance, self._verdict = (0.0, 0.0, c.unheard_level), Verdict.HELPING
+        loop = Loop(
+            self._supervisor, self.counters, [self._secondary, self._primary, self._feedback], self._xs, self._ys
+        )
+        self._tracker = Tracker(c, c.tracking_plan, loop) if c.tracking and c.tracking_plan else None
 
     @property
     def weights(self) -> Floats:
@@ -55,14 +61,29 @@ class Specification:
     def muted(self) -> bool:
         return self._supervisor.mute > 0
 
+    @property
+    def tracking(self) -> TrackingStatus:
+        return self._tracker.status if self._tracker else TrackingStatus()
+
+    @property
+    def phase(self) -> Phase:
+        return self._tracker.phase if self._tracker else Phase.WATCHING
+
+    @property
+    def secondary(self) -> Floats:
+        """The estimate in use."""
+        return plain(self._secondary.transpose(2, 0, 1).copy())
+
     def output(self, x: ArrayLike) -> Any:
         """The anti-noise: a number for one loudspeaker, and otherwise an array."""
         c, heard = self._c, self._x[: self._references]
-        heard[:] = np.asarray(x, float) - _through(self._feedback, self._ys) - self._x_offset
+        self._echo = _through(self._feedback, self._ys)
+        heard[:] = np.asarray(x, float) - self._echo - self._x_offset
         self._x_offset += c.dc_coefficient * heard
         _push(self._xs, self._x)
         wanted = _through(self._heard_weights, self._xs) * (not self.muted)
-        y = [limiter.limit(value) for limiter, value in zip(self._limiters, wanted.tolist(), strict=True)]
+        probes = self._tracker.probe.tolist() if self._tracker else [0.0] * len(wanted)
+        y = list(map(Limiter.limit, self._limiters, wanted.tolist(), probes))
         self.counters["limited"] += sum(limiter.acted for limiter in self._limiters)
         if any(limiter.excess > 1 for limiter in self._limiters):
             self._hold = c.limit_hold
@@ -73,12 +94,21 @@ class Specification:
         c = self._c
         e = np.asarray(error, float) - self._e_offset
         self._e_offset += c.dc_coefficient * e
-        whitened, direction = self._regressors()
         heard = np.vecdot(self._secondary, self._ys[:, : len(c.secondary)])  # [m, k]
-        corrected, withheld = self._compensated(e, heard)
+        if self.phase:  # the controller rests, and a clip keeps knocks out of the probe
+            most = 4 * self._supervisor.levels[0]
+            self._x[self._references :] = c.estimate_gain * np.clip(e, -most, most)[: c.inputs - self._references]
+            self._settle = self._hold = 0
+            self._slow_work(e, heard)
+            if self._blocks:
+                self._blocks.step(np.zeros_like(self._w))
+            return
+        seeing = not (self._tracker and self._tracker.blind)
+        whitened, direction = self._regressors(seeing)
+        corrected, withheld = self._compensated(e, heard * seeing)
         gains = self._gains(e, corrected, max(c.delta, TINY) + float(np.vdot(whitened, whitened)))
         if c.structure != "feedforward":
-            self._x[self._references :] = c.estimate_gain * (self._accepted + heard.sum(axis=1))
+            self._x[self._references :] = c.estimate_gain * (self._accepted + seeing * heard.sum(axis=1))
         self._slow_work(e, heard)
         change = np.einsum("mk,mkjt->kjt", gains[:, None] * (corrected[:, None] - withheld), direction)
         if self._blocks:
@@ -90,10 +120,10 @@ class Specification:
     def _heard_weights(self) -> Floats:
         return self._blocks.heard if self._blocks else self._w
 
-    def _regressors(self) -> tuple[Floats, Floats]:
+    def _regressors(self, seeing: bool) -> tuple[Floats, Floats]:
         """What the step is normalised by, and what it follows. Without whitening, both are x′."""
         c, a = self._c, self._whitening
-        filtered = self._secondary @ self._xs[:, : len(c.secondary)].T
+        filtered = self._secondary @ self._xs[:, : len(c.secondary)].T * seeing
         if len(c.effort):
             self._dither = (self._dither - 1) % len(c.effort)
             filtered += c.effort[self._dither]
@@ -129,6 +159,10 @@ class Specification:
 
     def _slow_work(self, e: Floats, heard: Floats) -> None:
         c, supervisor = self._c, self._supervisor
+        if tracker := self._tracker:
+            watched = (self._watched + 1) % len(e) if self._phase == self._tick_samples - 1 else None
+            tracker.work(e, self._xs[: self._references, 0] + self._echo, watched)
+            self._settle = max(self._settle, tracker.blind * (c.taps + 2 * len(c.whitening)))
         for limiter in self._limiters:
             limiter.attack()
         self._phase += 1

@@ -22,24 +22,35 @@ class Supervisor:
     def __init__(self, timing: Timing, full_scale: float) -> None:
         self.mute = self.strikes = 0
         self._timing, self._audible, self._clipping = timing, AUDIBLE * full_scale, CLIPPING * full_scale
-        self._levels = [0.0] * 5
-        self._loudest = 0.0
+        self.levels = [
+            0.0
+        ] * 5  # of the error, the anti-noise, the predicted noise, and the first two's sum and difference
+        self.loudest = 0.0
         self._excess = self._harm = self._doubt = self._stale = self._calm = 0
+
+    def start_afresh(self, *, keep_strikes: bool) -> None:
+        """For the tracker, when the paths are about to be learnt again."""
+        self.strikes *= keep_strikes and self.strikes > 1
+        self._harm = self._doubt = self._stale = 0
+
+    def condemn(self) -> None:
+        """For the tracker: trip at the next verdict."""
+        self._harm = self._timing.trip_ticks + 1
 
     def judge(self, e: float, heard: float, expected: float) -> Verdict:
         """Take the error, the estimated anti-noise and the predicted noise at one instant."""
         t = self._timing
         samples = (e, heard, expected, e + heard, e - heard)
-        self._levels = [a + (abs(b) - a) / 2**t.smoothing_shift for a, b in zip(self._levels, samples, strict=True)]
-        error, antinoise, predicted, total, difference = self._levels
-        self._loudest = max(self._loudest * (1 - 0.5 ** (t.smoothing_shift + 7)), min(total, predicted))
+        self.levels = [a + (abs(b) - a) / 2**t.smoothing_shift for a, b in zip(self.levels, samples, strict=True)]
+        error, antinoise, predicted, total, difference = self.levels
+        self.loudest = max(self.loudest * (1 - 0.5 ** (t.smoothing_shift + 7)), min(total, predicted))
         if self.mute:
             self.mute -= 1
             self._excess = next((bits for bits in range(4) if error / 2**bits <= 1.5 * predicted), 4)
             return Verdict.MUTED
 
         noise = predicted * 2**self._excess
-        louder, matters = error > 1.5 * noise, error > self._loudest / 2
+        louder, matters = error > 1.5 * noise, error > self.loudest / 2
         inverted = louder and difference < 0.7 * error
         runaway = louder and matters and antinoise > max(2 * noise, error / 4)
         howling = matters and error > 3 * total

@@ -90,13 +90,15 @@ def _as_published(setup: Setup, noises: Sequence[Noise]) -> Iterator[Trial]:
 def _in_specification(setup: Setup, noise: Noise) -> Trial:
     ranges = setup.controller.ranges
     controller, rig = specification_of(setup.controller), Rig(setup.scenario, ranges, noise)
-    muted = np.zeros(len(noise.x), np.bool_)
+    muted, phases = np.zeros(len(noise.x), np.bool_), np.zeros(len(noise.x), np.uint8)
     with np.errstate(all="ignore"):  # a diverging trial overflows, and is counted later
         for n in range(len(muted)):
-            muted[n] = controller.muted
+            muted[n], phases[n] = controller.muted, controller.phase
             y = controller.output(rig.reference() * ranges.reference)
             if not np.isfinite(y).all():
                 rig.y[n:] = rig.e[n:] = np.nan
                 break
             controller.adapt(rig.error(y / ranges.output) * ranges.error)
-    return Trial(_signals(setup, noise, rig.y, rig.e, controller.weights), noise.v, muted, controller.counters)
+    signals = _signals(setup, noise, rig.y, rig.e, controller.weights)
+    estimate = controller.secondary if setup.controller.tracking else None
+    return Trial(signals, noise.v, muted, controller.counters, phases, controller.tracking, estimate)
