@@ -29,9 +29,13 @@ class Watch:
         self.title = title
         self._history: deque[tuple[float, float | None, bool]] = deque(maxlen=WIDTH)
         self._powers: list[list[float]] = []  # with control and without
+        self._relearnt: int | None = None
 
     def add(self, reading: fxhekm_hil.Reading) -> None:
-        self._history.append((reading.seconds, reading.reduction_db, reading.status.tracking))
+        status = reading.status
+        tracked = status.tracking or self._relearnt not in (None, status.relearnt)  # perhaps between two readings
+        self._history.append((reading.seconds, reading.reduction_db, tracked))
+        self._relearnt = status.relearnt
         if spectrum := reading.spectrum:
             now = [[10 ** (db / 10) for db in curve] for curve in (spectrum.with_db, spectrum.without_db)]
             pairs = zip(self._powers or now, now, strict=True)

@@ -199,7 +199,7 @@ def _measured_design(
         if signal.size
     }
     seconds = setup.scenario.samples / setup.design.sample_rate
-    outdated = ["secondary_estimate", "secondary_taps", "feedback_estimate", "whitening"]
+    outdated = ["secondary_estimate", "secondary_taps", "feedback_estimate", "whitening", "effort_shape"]
     outdated += ["initial_weights"] * (controller.initial_weights not in ("zero", "wiener"))
     changes: dict[str, Any] = {
         f"controller.{key}": None for key in outdated if key in setup.design.values.get("controller", {})

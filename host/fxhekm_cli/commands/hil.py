@@ -80,10 +80,13 @@ def describe_status(status: fxhekm_hil.Status) -> str:
         f"{status.gate_rate:.2%} of samples gated, {status.limited} limited, {status.saturations} saturations, "
         f"{status.trips} supervisor trips."
     )
-    if status.relearnt:
-        text += f" Paths learnt again {'once' if status.relearnt == 1 else f'{status.relearnt} times'}."
+    later = []
     if status.period_cycles:
-        text += f" Clipped: {status.clipped_reference} reference and {status.clipped_error} error samples."
+        later.append(f"Clipped: {status.clipped_reference} reference and {status.clipped_error} error samples.")
+    if status.relearnt:
+        later.append(f"Paths learnt again {'once' if status.relearnt == 1 else f'{status.relearnt} times'}.")
+    if later:
+        text += f"\n{' '.join(later)}"
     if status.load:
         text += (
             f"\nCycles a sample: {status.mean_cycles:.0f} mean, {status.worst_cycles} worst, of "
