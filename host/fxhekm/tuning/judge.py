@@ -24,6 +24,7 @@ LOAD_DB = 0.3  # the price of a whole period: of two equal controllers, the chea
 UNCOMPENSATED_DB = 0.15  # without delay compensation, a tone that the ordeals lack may upset the loop
 UNGUARDED_DB = 0.12  # for 20 dB less penalty on effort than the default, or none
 TRACKING_DB = 1.5  # what it is worth giving up on a steady plant, to keep cancelling on one that changes
+CUT_DB = 0.4  # with tracking, for cutting the whole estimate away: the next path may ring for longer than this one
 OVERLOAD_DB = 1.0  # the price of missing the budget of a board that the design does not name
 HOPELESS_DB = 0.4  # a point this much worse in the first ordeal is spared the others
 # A feedback loop is held to these unless [require] has its own: any error in the path that is as large as 3 dB of gain.
@@ -136,6 +137,8 @@ class Judge:
         values = self._space.values(point)
         price += UNCOMPENSATED_DB * (not values.delay_compensation) - TRACKING_DB * values.tracking
         price += UNGUARDED_DB * min(max(-self._space.settings(point).get("extra_effort_db", 0) / 20, 0), 1)
+        if values.tracking and (lengths := self._space.axes.get("secondary_taps")):
+            price += CUT_DB * (1 - (values.secondary_taps or 0) / max(lengths.rungs))
         if self.fits(point):
             return price
         # What the user gave may be over budget already. Then only making it worse is barred.
