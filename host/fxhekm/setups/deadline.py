@@ -32,6 +32,14 @@ def check_deadline(setup: Setup) -> Load | None:
             shape.sample_rate * load.deadline_cycles / load.cycles // 10 * 10,
         )
         return load
+    board = setup.design.tables.target.description
+    if not board.layout and (shape.references + shape.microphones > board.inputs or shape.loudspeakers > board.outputs):
+        log.warning(
+            "The design has more channels than %s has converters, and is too slow for it as well: %s. "
+            "There it can run in lockstep alone.",
+            *(board.name, load),
+        )
+        return load
     blocks = load_on(setup.design.tables.target.description, replace(shape, block_update=shape.decimation == 1))
     remedies = [
         remedy
