@@ -154,8 +154,6 @@ static inline bool excited(const fxhekm_f32_energy *energy, float total)
 
 static inline int32_t log_energy(float energy) { return log_size(energy); }
 
-#define log_wide_energy log_energy
-
 static inline float amplify(fxhekm_counters *counters, float e, int32_t log)
 {
     (void)counters;

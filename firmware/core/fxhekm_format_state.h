@@ -51,6 +51,7 @@ struct FXHEKM_T(state) {
     int32_t shift, half;   /* fixed point: output_shift, and what makes it round */
     const FXHEKM_T(config) *config;
     void (*adapt)(struct FXHEKM_T(state) *state, FXHEKM_SAMPLE e); /* the quickest that has the design's stages */
+    void (*learn)(struct FXHEKM_T(state) *state, FXHEKM_SAMPLE e); /* the same, less the DC blockers */
     struct FXHEKM_T(general) *general; /* if the general loop runs, in place of all that follows */
     FXHEKM_WORD echo;                  /* the loudspeaker's share of the next reference sample */
     FXHEKM_WORD x_offset, e_offset;
@@ -65,6 +66,8 @@ struct FXHEKM_T(state) {
     FXHEKM_T(whitener) whitener;
     FXHEKM_T(path) x_path, y_path, echo_path;
     FXHEKM_T(limiter) limiter;
+    bool limiting;  /* it has clipped, or has the output turned down */
+    FXHEKM_WORD withheld; /* the sound that it keeps back then */
     int32_t dither; /* the place in `effort` */
     FXHEKM_T(glance) glance;
     int32_t verdict;
@@ -110,10 +113,7 @@ typedef struct FXHEKM_T(link) {
     const FXHEKM_T(history) *ys;
     FXHEKM_T(sum) intended; /* weights . x' */
     FXHEKM_WORD heard, withheld;
-    union {
-        FXHEKM_WORD gain;
-        FXHEKM_WORD gains[5]; /* this sample's; with the update in blocks, the last few */
-    };
+    FXHEKM_WORD gains[5]; /* this sample's; with the update in blocks, the last few */
     FXHEKM_WORD ahead[5]; /* with that: weights . x' to come */
 } FXHEKM_T(link);
 

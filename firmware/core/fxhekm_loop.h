@@ -18,12 +18,22 @@ FXHEKM_INLINE sample_t plain_output(state_t *s, sample_t x)
     return FXHEKM_RARELY(exceeds(y, s->threshold)) ? limited_output(s, y) : (s->y = (sample_t)y);
 }
 
-FXHEKM_INLINE sample_t without_offsets(state_t *s, int32_t coefficient, sample_t e)
+FXHEKM_INLINE sample_t without_offsets(state_t *s, sample_t e)
 {
+    const int32_t coefficient = s->config->params.dc_coefficient;
     e = narrow(&s->counters, e - offset_in_samples(s->e_offset));
     s->x_offset = follow_offset(s->x_offset, s->x, coefficient);
     s->e_offset = follow_offset(s->e_offset, e, coefficient);
     s->bias = s->echo + offset_in_samples(s->x_offset);
+    return e;
+}
+
+FXHEKM_OUTLINE sample_t limited_error(state_t *s, sample_t e, word_t heard, word_t intended)
+{
+    const fxhekm_params *p = &s->config->params;
+    e = narrow(&s->counters, compensation(p, s->limiter.cut, e, heard, intended, &s->withheld));
+    attack(&s->limiter, p);
+    heed_rests(s);
     return e;
 }
 
@@ -36,12 +46,12 @@ FXHEKM_INLINE sample_t compensated(state_t *s, const fxhekm_params *p, sample_t 
         const sum_t sum = weigh(s->weights, filtered_of(s), blocks ? s->block.direct : p->taps);
         intended = as_antinoise(p, blocks ? sum + s->intended : sum);
     }
-    e = narrow(&s->counters, compensation(p, s->limiter.cut, e, heard, intended, withheld));
-    if (FXHEKM_RARELY(s->limiter.clipped != 0)) {
-        attack(&s->limiter, p);
-        heed_rests(s);
+    if (FXHEKM_RARELY(s->limiting)) {
+        e = limited_error(s, e, heard, intended);
+        *withheld = s->withheld;
+        return e;
     }
-    return e;
+    return narrow(&s->counters, compensation(p, 0, e, heard, intended, withheld));
 }
 
 /* Counts a sample that does not move the weights. */
@@ -105,7 +115,7 @@ FXHEKM_INLINE void learn(state_t *s, sample_t e, const bool extras, const bool b
 {
     sample_t *xs = push_two(&s->xs, s->x, s->y);
     xs[-1] = 0; /* stands in for the sample to come */
-    e = extras && s->config->params.dc_coefficient ? without_offsets(s, s->config->params.dc_coefficient, e) : admit(&s->counters, e);
+    e = admit(&s->counters, e);
     const word_t sum = through(&s->x_path, xs);
 
     const config_t *config = s->config;
@@ -128,8 +138,9 @@ FXHEKM_INLINE void learn(state_t *s, sample_t e, const bool extras, const bool b
 
     const int32_t eager = !blocks ? p->taps : extras ? s->block.eager : 0;
     sum_t next = -(sum_t)0;
+    FXHEKM_ASSUME(blocks || head < eager);
     if (!blocks || eager) {
-        next = descend(&s->counters, s->weights, g, s->whitener.head, direction_of(s, extras), s->xs.newest - 1, head, eager);
+        next = descend(&s->counters, s->weights, g, s->whitener.head, head ? s->whitener.direction.newest : filtered_of(s), s->xs.newest - 1, head, eager);
     }
     if (blocks) {
         next += learn_in_blocks(s, g, extras);
@@ -146,14 +157,23 @@ static void adapt_with_extras(state_t *s, sample_t e) { learn(s, e, true, false)
 static void adapt_bare_in_blocks(state_t *s, sample_t e) { learn(s, e, false, true); }
 static void adapt_with_extras_in_blocks(state_t *s, sample_t e) { learn(s, e, true, true); }
 
+static void adapt_without_offsets(state_t *s, sample_t e) { s->learn(s, without_offsets(s, e)); }
+
 /* For a caller that wants the commonest case inline. */
 FXHEKM_INLINE void plain_adapt(state_t *s, sample_t e)
 {
-    if (s->adapt == adapt_bare) {
+    e = s->adapt == s->learn ? e : without_offsets(s, e);
+    if (s->learn == adapt_bare) {
         learn(s, e, false, false);
     } else {
-        s->adapt(s, e);
+        s->learn(s, e);
     }
+}
+
+static void choose_learning(state_t *s, void (*learning)(state_t *, sample_t))
+{
+    s->learn = learning;
+    s->adapt = s->config->params.dc_coefficient ? adapt_without_offsets : learning;
 }
 
 static word_t *plain_init(state_t *s, word_t *memory)
@@ -168,7 +188,7 @@ static word_t *plain_init(state_t *s, word_t *memory)
     memory = place_path(&s->echo_path, config->feedback, p->feedback_taps, memory + FXHEKM_STAGE_WORDS_);
     memory = place_history(&s->xs, memory, length, 1) + 2 * FXHEKM_HISTORY_WORDS_(PER_WORD, length);
     s->to_filtered = 4 * length + 1;
-    s->adapt = p->dc_coefficient | p->whitening_taps | p->compensate | p->feedback_taps | p->limiter_attack ? adapt_with_extras : adapt_bare;
+    choose_learning(s, p->whitening_taps | p->compensate | p->feedback_taps | p->limiter_attack ? adapt_with_extras : adapt_bare);
     s->settle = p->settle;
     s->limiter.limit = output_limit(p);
     s->shift = p->output_shift;
@@ -184,7 +204,7 @@ static word_t *plain_block_init(state_t *s, word_t *memory)
 {
     memory = plain_init(s, memory);
     start_blocks(&s->block, &s->config->params);
-    s->adapt = s->adapt == adapt_bare && !s->block.eager ? adapt_bare_in_blocks : adapt_with_extras_in_blocks;
+    choose_learning(s, s->learn == adapt_bare && !s->block.eager ? adapt_bare_in_blocks : adapt_with_extras_in_blocks);
     return memory;
 }
 

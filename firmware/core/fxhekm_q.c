@@ -120,8 +120,6 @@ static inline int32_t log_energy(uint64_t total)
     return fxhekm_log2_of(upper << zeros | (uint32_t)total >> (32 - zeros), 63 - zeros);
 }
 
-#define log_wide_energy log_energy
-
 static inline int32_t log_size(int32_t value) { return fxhekm_log2((uint32_t)fxhekm_abs(value)); }
 
 /* e * 2^log. A sample times a mantissa just fits in 32 bits. */

@@ -13,6 +13,7 @@ FXHEKM_INLINE sample_t *filtered_of(const state_t *s) { return s->xs.newest + s-
 static inline void heed_rests(state_t *s)
 {
     s->threshold = s->limiter.cut | s->supervisor.mute ? 0 : s->limiter.limit;
+    s->limiting = s->limiter.cut || s->limiter.clipped != 0;
     s->gate = s->settle | s->hold | s->supervisor.mute ? INT32_MIN : s->config->params.log_gate;
 }
 
