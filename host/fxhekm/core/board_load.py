@@ -72,9 +72,9 @@ def _cycles(board: Board, shape: Shape) -> int | None:
     if core is None or not board.cpu_hz:
         return None
     more = max(shape.references + shape.loudspeakers + shape.microphones - 3, 0)
-    cycles = core + board.overhead_cycles + more * _extra(board, "channel_cycles")
+    cycles = core + board.overhead_cycles + more * board.channel_cycles
     cycles += FLOAT_OVERHEAD_CYCLES * (shape.arithmetic == "float32") * (1 + more / 8)
-    from_flash = 0 < _extra(board, "quick_data_bytes") < data_bytes(shape)
+    from_flash = 0 < board.quick_data_bytes < data_bytes(shape)
     return round(cycles * (FROM_FLASH if from_flash else 1))
 
 
@@ -100,7 +100,3 @@ def _period(board: Board, shape: Shape) -> int:
 def _deadline(board: Board, shape: Shape) -> int:
     usable = board.most_load * _period(board, shape) - board.conversion_cycles
     return max(int(usable * (1 - MARGINS.get(board.cpu or "", 0))), 0)
-
-
-def _extra(board: Board, key: str) -> int:
-    return int(getattr(board, key, 0))

@@ -78,7 +78,7 @@ def shape_of(c: Controller, arithmetic: str) -> Shape:
         resampling_taps=len(c.resampling),
         effort=bool(len(c.effort)),
         power_limiter=c.power_limiter,
-        block_update=getattr(c, "block_update", False),
+        block_update=c.block_update,
     )
 
 
