@@ -22,7 +22,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests" / "hil" / "cycles"))
 from timed_shapes import random_shape, timed
 
 NAMES = list(cycle_prices.PRICES)
-SHARES = {"plain": 1.0, "general": 1.0, "decimated": 0.6, "tracking": 0.12}
+SHARES = {"plain": 1.0, "general": 1.0, "decimated": 0.6, "tracking": 0.2}
 
 
 def measure(cpu, arithmetic, count):

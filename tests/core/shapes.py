@@ -15,6 +15,7 @@ def setup_of(
     whitening=0,
     compensation=False,
     samples=3000,
+    blocks=False,
     **tables,
 ):
     """A `primary` of 0 turns the supervisor off."""
@@ -33,6 +34,9 @@ def setup_of(
         "supervisor": bool(primary),
         "whitening_taps": whitening,
         "delay_compensation": compensation,
+        "block_update": blocks,
+        "effort_db": -200,
+        "limiter": "clip",
         "dc_block_hz": sample_rate / 200,  # so that it settles at once
     }
     noise = {"reference": {"alpha": 2, "scale": 0.05}, "samples": samples}

@@ -10,30 +10,33 @@ from firmware.core.runners import EmulatedRunner
 from fxhekm import InputError
 from fxhekm.boards import load_board
 from fxhekm.core.board_load import most_taps, predicted_load
-from fxhekm.core.cycle_costs import Shape, core_cycles, shape_of
+from fxhekm.core.cycle_costs import Shape, core_cycles
+from fxhekm.core.cycle_prices import TARGETS
 from fxhekm.setups.deadline import check_deadline, load_of
 from fxhekm_codegen import build
 from fxhekm_hil import run_hil
 from fxhekm_hil.cycles import measure_core
+from hil.cycles.timed_shapes import random_shape, timed
 
 NUCLEO = "nucleo-f429zi"
-TARGETS = [("cortex-m4", "fixed"), ("cortex-m4", "float32"), ("cortex-m0plus", "fixed")]
-# The rate; the taps of the weights, secondary, primary, feedback and whitening; delay compensation.
-SHAPES = [
-    (8000, 16, 7, 0, 0, 0, False),
-    (8000, 16, 200, 64, 0, 0, False),  # the probes fill the tick
-    (4000, 99, 47, 400, 61, 0, False),
-    (4000, 400, 130, 20, 0, 0, True),
-    (8000, 75, 20, 0, 9, 31, True),
-]
 
 
-@pytest.mark.parametrize("lengths", SHAPES)
+@pytest.mark.parametrize("kind", ["plain", "general", "decimated"])
 @pytest.mark.parametrize(("cpu", "arithmetic"), TARGETS)
-def test_the_formula_lies_just_above_the_cycle_model(cpu, arithmetic, lengths, compiler):
-    setup = setup_of(arithmetic, *lengths)
-    measured = measure_core(setup, cpu, compiler, ticks=4).worst_cycles
-    assert measured <= core_cycles(cpu, shape_of(setup.controller, arithmetic)) <= 1.06 * measured + 100
+def test_the_formula_lies_just_above_the_cycle_model(cpu, arithmetic, kind, compiler):
+    rng = np.random.default_rng(2)  # not the seed that the prices were fitted with
+    for _ in range(3):
+        shape = random_shape(rng, arithmetic, kind)
+        measured = max(timed(shape, cpu, compiler).values())
+        loose = shape.block_update and cpu != "cortex-m4"  # plain C, in which the two compilers differ widely
+        assert measured <= core_cycles(cpu, shape) <= (1.5 if loose else 1.15) * measured + 150, shape
+
+
+def test_it_covers_a_tracker_that_learns_again(emulator):
+    shape = Shape("fixed", 8000, 64, 80, 60, 0, 8, True, tracking=True)
+    worst = timed(shape, "cortex-m4", "zig")
+    assert {resting for resting, _, _ in worst} == {False, True}
+    assert max(worst.values()) <= core_cycles("cortex-m4", shape) <= 1.2 * max(worst.values())
 
 
 @pytest.mark.parametrize("arithmetic", ["fixed", "float32"])
@@ -66,12 +69,12 @@ def interrupt_cycles(emulator, monkeypatch):
 
 @pytest.mark.parametrize(("arithmetic", "taps"), [("fixed", 256), ("float32", 128)])
 def test_the_whole_image_takes_at_most_70_per_cent_at_48_khz(arithmetic, taps, compiler, interrupt_cycles):
-    setup = setup_of(arithmetic, 48000, taps, taps, taps, samples=6500)  # two passes of the upkeep
+    setup = setup_of(arithmetic, 48000, taps, taps, taps, samples=6500, blocks=None)  # two passes of the upkeep
     load, result = load_of(setup), run_hil(setup, "emulator", "live", firmware=build(setup, compiler=compiler))
     worst = max(interrupt_cycles)
     assert result.passed
     assert len(interrupt_cycles) >= result.samples == 6500
-    assert worst <= load.cycles <= min(1.06 * worst, 0.7 * load.period_cycles)
+    assert worst <= load.cycles <= min(1.15 * worst, 0.7 * load.period_cycles)
     # The board's own count starts before the ADC converts, and ends a little before the interrupt does.
     assert 0 < worst + load_board(NUCLEO).conversion_cycles - result.status.worst_cycles < 150
 

@@ -5,6 +5,7 @@ import struct
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -74,13 +75,26 @@ class Returned:
     real: float
 
 
+@lru_cache(maxsize=16)
+def _contents(elf: Path) -> tuple[list[tuple[int, bytes]], dict[str, int]]:
+    """Each section's address and bytes, and the symbols. The file's name is a hash of its sources, so it never changes."""
+    from elftools.elf.elffile import ELFFile
+
+    with elf.open("rb") as file:
+        image: Any = ELFFile(file)
+        sections = filter(None, map(image.get_section_by_name, (".text", ".data")))
+        symbols = {symbol.name: symbol["st_value"] for symbol in image.get_section_by_name(".symtab").iter_symbols()}
+        return [(section["sh_addr"], section.data()) for section in sections], symbols
+
+
 class Program:
     """An ELF file from `compile_program`, loaded. Memory keeps its contents from one call to the next."""
 
     def __init__(self, elf: Path, cpu: str) -> None:
         try:
             import unicorn
-            from elftools.elf.elffile import ELFFile
+
+            sections, self.symbols = _contents(elf)
         except ImportError as error:
             raise ToolchainError(f"Counting cycles needs {error.name}. {INSTALL}") from error
         self._unicorn: Any = unicorn
@@ -93,13 +107,8 @@ class Program:
         )
         for start in (_CODE, _RAM):
             self._machine.mem_map(start, _REGION_BYTES)
-        with elf.open("rb") as file:
-            image: Any = ELFFile(file)
-            for section in filter(None, map(image.get_section_by_name, (".text", ".data"))):
-                self._machine.mem_write(section["sh_addr"], section.data())
-            self.symbols = {
-                symbol.name: symbol["st_value"] for symbol in image.get_section_by_name(".symtab").iter_symbols()
-            }
+        for address, contents in sections:
+            self._machine.mem_write(address, contents)
         self._free = self.symbols["heap"]
         self._clock: Clock | None = None
         self.cost = Cost(0, 0)  # of the last call while counting, up to its return, from memory that never waits

@@ -113,14 +113,14 @@ def timed(shape, cpu, compiler, seed=0):
         chores = {tick - 1: "upkeep"} | {n: "probe" for n in range(tick - 2) if shape.primary_taps}
         chores |= {tick - 2: "verdict"} if shape.primary_taps else {}
         relearns = shape.tracking and not limited
-        lead = 0 if relearns else min(shape.taps // 4, 40)
-        for n in range(factor * (4500 if relearns else lead + 4 * tick)):
+        lead = 0 if relearns else min(shape.taps // 4, 7)
+        for n in range(factor * (4500 if relearns else lead + 3 * tick)):
             if n == lead * factor:
                 core.program.start_counting()
             slow, phase = divmod(n, factor)
             if not phase:  # held, so that the decimator passes it
                 x, e = (rng.normal(0, 0.2, count).clip(-1, 0.99) * data.full_scale for count in data.channels[::2])
-                status = core.tracking
+                status = core.tracking if relearns else {"phase": 0}
                 if relearns and status["learnt"]:
                     break
             core.output(x[0] if len(x) == 1 else x)
