@@ -42,6 +42,12 @@ def test_one_early_path_delays_every_matrix(paths, tmp_path):
     np.testing.assert_array_equal(loaded["s"][:40], paths[21:61])
 
 
+def test_a_total_loss_is_reported_as_100_percent(tmp_path, log):
+    soundfile.write(tmp_path / "a.wav", np.sin(2.5 * np.arange(8000)) / 2, 8000)
+    load_recording(Source(tmp_path / "a.wav"), 1000)
+    assert "loses 100% of its energy" in log.text
+
+
 def test_a_recording_by_the_names_of_its_columns(paths, save):
     signals = paths[:, 0]
     file = save("left,right,door\n" + "".join(",".join(map(str, row)) + "\n" for row in signals.tolist()))

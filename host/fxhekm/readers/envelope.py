@@ -55,6 +55,11 @@ def share(part: Floats, whole: Floats) -> float:
     return float(np.sum((part / peak) ** 2) / np.sum((whole / peak) ** 2))
 
 
+def percent(fraction: float) -> str:
+    """To two digits, without the exponent that "%.2g" gives 100."""
+    return f"{float(f'{100 * fraction:.2g}'):g}%"
+
+
 def response_span(samples: Floats) -> tuple[int, int] | None:
     """The part worth a close look, if the samples look like an impulse response: short, or one burst."""
     if len(samples) <= 2048:

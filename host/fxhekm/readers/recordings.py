@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from fxhekm.readers.envelope import percent
 from fxhekm.readers.formats import read_channels
 from fxhekm.readers.measurement import Measurement, Source
 from fxhekm.readers.resampling import RINGING, check_ratio, resample_recording
@@ -56,7 +57,7 @@ def _at_rate(stored: Measurement, wanted: int | None, source: Source, sample_rat
         lost = max(0.0, 1 - float(np.dot(samples, samples)) / sample_rate / before) if before else 0.0
         logger.log(
             logging.WARNING if lost > 0.5 else logging.INFO,
-            "%s: resampled from %g to %g Hz, which loses %.2g%% of its energy.",
-            *(source.file.name, rate, sample_rate, 100 * lost),
+            "%s: resampled from %g to %g Hz, which loses %s of its energy.",
+            *(source.file.name, rate, sample_rate, percent(lost)),
         )
     return samples if stored.gain == 1 else samples * stored.gain

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fxhekm.dsp.channels import padded, plain
-from fxhekm.readers.envelope import RISE_S, arrival, noise_before_onset, onset, share, useful_length
+from fxhekm.readers.envelope import RISE_S, arrival, noise_before_onset, onset, percent, share, useful_length
 from fxhekm.readers.formats import check_audible, read_channels
 from fxhekm.readers.measurement import Measurement, Source
 from fxhekm.readers.resampling import PHASE_BAND, check_ratio, resample_response
@@ -210,7 +210,7 @@ def _resampled(path: _Path, samples: Floats, time_zero: float, sample_rate: floa
     lost = max(0.0, 1 - float(np.sum(taps**2) * ratio / np.sum((samples / peak) ** 2)))
     band = min(path.rate, sample_rate) / 2
     action = f"resampled from {path.rate:g} to {sample_rate:g} Hz" if ratio != 1 else "moved by part of a sample"
-    logger.info("%s: %s, which loses %.2g%% of its energy, near and above %g Hz.", path.label, action, 100 * lost, band)
+    logger.info("%s: %s, which loses %s of its energy, near and above %g Hz.", path.label, action, percent(lost), band)
     if error > 0.05:
         logger.warning(
             "%s: it starts too soon after t = 0 to be resampled exactly: its gain is kept, but its phase only below "
@@ -222,4 +222,4 @@ def _resampled(path: _Path, samples: Floats, time_zero: float, sample_rate: floa
 
 def _report(path: _Path, action: str, lost: float) -> None:
     level = logging.WARNING if lost > _NOTABLE_LOSS else logging.INFO
-    logger.log(level, "%s: %s, which loses %.2g%% of its energy.", path.label, action, 100 * lost)
+    logger.log(level, "%s: %s, which loses %s of its energy.", path.label, action, percent(lost))

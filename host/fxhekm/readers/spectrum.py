@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from fxhekm.readers.envelope import share
+from fxhekm.readers.envelope import percent, share
 from fxhekm.readers.measurement import Measurement, spectrum_error
 from fxhekm.readers.tables.time_axis import AUDIO_RATES, even_rate
 from fxhekm.support.arrays import Floats
@@ -55,7 +55,7 @@ def from_spectrum(frequencies: Floats, gains: Floats, phases: Floats, rate: floa
         samples, lead = np.roll(whole, early), early
         error = _error(samples, lead, frequencies, values, rate)
         doubts.append(
-            f"{100 * precursor:.2g}% of its energy comes before t = 0, which no path does: its delay was taken off, or "
+            f"{percent(precursor)} of its energy comes before t = 0, which no path does: its delay was taken off, or "
             "its points are too far apart. Export it with its delay and more points, or export the impulse response."
         )
     elif precursor > _GOOD_FIT**2 and len(samples) > size - early:
@@ -64,7 +64,7 @@ def from_spectrum(frequencies: Floats, gains: Floats, phases: Floats, rate: floa
             "and wraps round. Export more points, or the impulse response."
         )
     stored = Measurement(samples * peak, "frequency response", rate, float(lead), from_spectrum=True)
-    fit = f"It fits the {len(values):,} points to {100 * error:.2g}% (the rms error over the rms gain)."
+    fit = f"It fits the {len(values):,} points to {percent(error)} (the rms error over the rms gain)."
     stored = stored.with_notes("This is the impulse response that has the file's magnitude and phase.", fit)
     sparse = _sparse_warning(frequencies, gains, delay, _unwrapped(phases))
     return stored.with_warnings(*_doubts(frequencies, rate, error), *([sparse] if sparse else doubts))
@@ -185,7 +185,7 @@ def _error(samples: Floats, lead: int, frequencies: Floats, values: Complexes, r
 
 def _doubts(frequencies: Floats, rate: float, error: float) -> Iterator[str]:
     low, high, steps = frequencies[0], frequencies[-1], np.diff(frequencies)
-    fit = f"fits its points to {100 * error:.2g}%"
+    fit = f"fits its points to {percent(error)}"
     if low > 1.01 * steps[0] or rate / 2 - high > 1.01 * steps[-1]:
         yield (
             f"it covers {low:.5g} to {high:.5g} Hz, where its impulse response {fit}. Outside that band the gain is "
