@@ -59,7 +59,7 @@ def assemble(bench: Workbench, values: Settings) -> Controller:
         power_limiter=bool(limit) and values.limiter == "power",
         effort=bench.effort(values),
         structure=values.structure,
-        unheard_level=_loud_level(bench) if values.supervisor and bench.estimate_gain else 0.0,
+        unheard_level=_unheard_level(bench, values) if values.supervisor else 0.0,
         block_update=values.block_update,
         tracking=values.tracking,
         tracking_plan=tracking_plan(bench, values) if values.tracking else None,
@@ -88,6 +88,12 @@ def _check(bench: Workbench, values: Settings) -> None:
     filters = inputs * bench.scenario.loudspeakers * bench.scenario.microphones
     if filters * values.taps > MAX_REGRESSOR:
         raise InputError(f"With these channels, controller.taps can be {MAX_REGRESSOR // filters} at most. Lower it.")
+
+
+def _unheard_level(bench: Workbench, values: Settings) -> float:
+    if bench.estimate_gain:
+        return _loud_level(bench)
+    return values.tracking * max(1 - 1 / bench.sound.shortfall, 0.0) * float(np.abs(bench.sound.noise).mean())
 
 
 def _loud_level(bench: Workbench) -> float:

@@ -28,6 +28,7 @@ class Sound:
     references: Floats
     noise: Floats  # at the error microphones, without knocks or whatever else the controller must ignore
     primary: Floats  # from the references to `noise`: the plant's own if it has one, else a fit
+    shortfall: float = 1.0  # how many times louder the noise is than what that explains of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +63,7 @@ def sound_of(scenario: Scenario, structure: str, least: int) -> Sound:
     fit = _fitted(x, source, int(np.clip(MODEL_SECONDS * scenario.sample_rate, 16, max(len(x) // 50, 16))))
     explained = fir(fit, x)
     noise = source - spikes(source - explained)
-    # The supervisor predicts the noise's level with it, so it has to stand for the unexplained part too.
-    return Sound(origin, x, noise, fit * min(rms(noise) / (rms(explained) + 1e-300), 4))
+    return Sound(origin, x, noise, fit, min(rms(noise) / (rms(explained) + 1e-300), 4))
 
 
 def _fitted(x: Floats, d: Floats, taps: int) -> Floats:

@@ -94,8 +94,12 @@ class Workbench:
         return 1 / max(float(median), LOWEST_HZ / self.scenario.sample_rate)
 
     def primary(self, values: Settings) -> Floats:
-        """The supervisor needs only the level, so the faint tail can go. A tracker subtracts the noise itself."""
-        path, kept = self.sound.primary, 0.9999 if values.tracking else 0.995
+        """The supervisor needs only the noise's level: the faint tail can go, and the rest stands for all of the noise.
+
+        A tracker subtracts the noise itself, so it needs the path as it is.
+        """
+        gain, kept = (1.0, 0.9999) if values.tracking else (self.sound.shortfall, 0.995)
+        path = gain * self.sound.primary
         return path[: self.keep(("primary", kept), lambda: energy_length(path, kept))] if len(path) else path
 
     def feedback(self, estimate: Any) -> Floats:
