@@ -21,6 +21,14 @@ PUBLISHED_RMS = 0.18  # of the noise at the error microphone in the paper's Gaus
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 
 
+def _kernel_slope(v: Values) -> float:
+    return v["eta"] * v["p"]
+
+
+def _unscaled(_: Values) -> float:
+    return 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
     """An update rule and its published values. A value named `zeta` is a gate: f is 0 from |e| = ζ up."""
@@ -31,7 +39,7 @@ class Rule:
     normalised: bool = False
     levels: tuple[str, ...] = ()  # the parameters that depend on how loud the error is
     step_key: str = "mu"
-    step_factor: Callable[[Values], float] = lambda values: 1.0  # μ divided by values[step_key]
+    step_factor: Callable[[Values], float] = _unscaled  # μ divided by values[step_key]
 
     def step(self, values: Values) -> float:
         """μ."""
@@ -141,7 +149,7 @@ _PUBLISHED = (
         normalised=True,
         levels=("eta", "zeta"),
         step_key="rho",
-        step_factor=lambda v: v["eta"] * v["p"],
+        step_factor=_kernel_slope,
     ),
     Rule("fxlms", _linear, {"mu": 0.1}),
     Rule("fxnlms", _linear, {"mu": 0.17}, normalised=True),  # not in the paper: FXHEKM's gain on small errors
