@@ -55,6 +55,12 @@ def test_recordings_stay_together_when_they_roll_and_repeat(trial):
     assert np.array_equal(noise.x[:100], x[400:500]) == (trial == 0)
 
 
+def test_with_no_reference_the_peak_is_the_error_recordings():
+    design = small_duct(plant__primary=None, noise={"error": rumble(1), "peak": 3}, controller__structure="feedback")
+    noise = load_scenario(design).first
+    assert (noise.x.shape, np.abs(noise.d).max()) == ((RATE, 0), pytest.approx(3))
+
+
 def test_only_the_reference_hears_its_own_noise():
     clean = load_scenario(small_duct()).first
     noisy = load_scenario(small_duct(noise__reference_std=0.03, noise__reference_disturbance=[0.04, -0.04])).first

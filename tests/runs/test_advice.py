@@ -98,6 +98,24 @@ def test_one_loudspeaker_cannot_serve_two_microphones():
     assert (found.limit, found.bound_db) == ("loudspeaker", pytest.approx(3, abs=0.1))
 
 
+@pytest.mark.parametrize(
+    ("second", "words"), [([0], "Loudspeaker 2 reaches no microphone"), (delay(3), "act as only 1")]
+)
+def test_a_dead_loudspeaker_and_two_that_are_alike_are_named(second, words):
+    plant = {"primary": [delay(20), delay(27)], "secondary": [[delay(3), second]] * 2}
+    assert words in remarks(fxhekm.assess(small_duct(plant=plant, noise__reference=WHITE, noise__seconds=2)))
+
+
+def test_a_constant_recording_is_called_one():
+    assert "constant (DC)" in fxhekm.assess(small_duct(noise__reference=[0.5], noise__seconds=1.5)).obstacles[0]
+
+
+def test_a_hybrid_is_bounded_no_lower_than_its_references_alone():
+    design = small_duct(noise__sensor_std=None, noise__seconds=2)
+    hybrid = design.with_values({"controller.structure": "hybrid"})
+    assert fxhekm.assess(hybrid).bound_db >= fxhekm.assess(design).bound_db
+
+
 def test_a_phase_error_counts_where_the_noise_is_weak():
     """The other fit is inverted above 1.2 kHz, where the noise is 40 dB down."""
     rng, taps = np.random.default_rng(0), np.arange(-10, 11)
@@ -135,9 +153,10 @@ def test_the_reduction_is_followed_through_a_change():
 def test_a_feedback_loop_states_its_margins_and_is_held_to_them():
     design = fxhekm.load_design(EXAMPLES / "fan.toml")
     run = fxhekm.simulate(design)
-    before, after = (welch(signal[-3 * RATE :], nperseg=256)[1] for signal in (run.signals.d, run.signals.e))
-    worst = round(run.loop.amplified_at * 256)
-    assert 10 * np.log10(after[worst] / before[worst]) == pytest.approx(run.loop.amplification_db, abs=1.5)
+    (hz, before), (_, after) = (welch(sound[-3 * RATE :], nperseg=2048) for sound in (run.signals.d, run.signals.e))
+    near = np.abs(hz - run.loop.amplified_at) < 20 / RATE
+    stated = np.interp(hz, np.linspace(0, 0.5, len(run.loop.gains)), run.loop.gains) ** 2 * before
+    assert 10 * np.log10(after[near].sum() / stated[near].sum()) == pytest.approx(0, abs=1)
     tuned = {f"controller.{key}": choice.value for key, choice in run.setup.choices.items()}
     assert "amplifies by" in fxhekm.simulate(design.with_values(tuned | {"require.amplification_db": 1})).failure
     assert "stability margin" in fxhekm.simulate(design.with_values(tuned | {"require.stability_margin": 2})).failure

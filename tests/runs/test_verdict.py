@@ -28,6 +28,18 @@ def test_a_hum_traded_for_a_faint_buzz_is_quieter_in_db_and_louder_in_dba():
     assert "dB(A) louder" in met.cautions[0]
 
 
+def test_silence_is_named_and_so_is_a_new_whistle_that_can_be_heard():
+    def judged(d, e):
+        return verdict_of(levels_of(d, e, RATE), Conduct(), None)
+
+    hum, none = tone(200), 0 * TIME
+    assert "no noise to cancel" in judged(none, none).failure
+    pair = judged(np.column_stack([hum, none]), np.column_stack([hum, hum]) / 10)
+    assert [text[:30] for text in pair.cautions] == ["Microphone 2 hears no noise at"]
+    assert "3150 Hz" in judged(hum, hum / 100 + tone(3000, 0.01)).cautions[0]
+    assert not judged(hum, hum / 1e5 + tone(3000, 1e-4)).cautions
+
+
 def test_each_third_octave_holds_its_own_tone():
     assert third_octaves(tone(125, 3), RATE)[125] == pytest.approx(9, rel=0.01)
     bands = levels_of(tone(125) + tone(800), tone(125, 0.1) + tone(800, 2), RATE).bands_db

@@ -16,6 +16,8 @@ from fxhekm.support.arrays import Floats
 MOMENT_SECONDS, MOMENT_BLOCKS = 0.1, 10
 SETTLING_SECONDS = 0.5  # at the start there is no control yet, so the loudest moment would always be the noise's own
 FRAME_SECONDS = 0.5
+# A band is heard as new if it rises by this much, to this share of the residual and of the noise, both in dB(A).
+RAISED_DB, RESIDUAL_SHARE, NOISE_SHARE = 10.0, 0.05, 1e-4
 A_POLES_HZ = (20.598997, 107.65265, 737.86223, 12194.217)  # IEC 61672-1
 NOMINAL_BANDS = (1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8)  # in each decade
 LOWEST_BAND, HIGHEST_BAND = 13, 43  # 20 Hz and 20 kHz; a band's centre is 10 to the power of a tenth of this
@@ -28,8 +30,10 @@ class Levels:
     reduction_db: float  # of all that the error microphones hear, their powers summed
     reduction_dba: float = math.nan  # the same, A-weighted
     loudest_db: float = math.nan  # the loudest tenth of a second, above the loudest with no control
-    microphones_db: tuple[float, ...] = ()  # the reduction at each
+    microphones_db: tuple[float, ...] = ()  # the reduction at each; NaN at one that has no noise
     bands_db: Mapping[float, float] = field(default_factory=dict)  # the reduction in each third octave, by its Hz
+    raised_hz: float | None = None  # a third octave that control makes much louder, and that can be heard
+    silent: bool = False  # there was no noise to cancel
 
     def summary(self) -> dict[str, Any]:
         """As JSON gives them."""
@@ -42,11 +46,13 @@ class Levels:
         weighted = "" if math.isnan(self.reduction_dba) else f", or {self.reduction_dba:z.1f} dB(A)"
         lines = [f"Reduction in the second half: {self.reduction_db:z.1f} dB{weighted}."]
         if len(self.microphones_db) > 1:
-            lines.append(f"At each microphone: {', '.join(f'{db:.1f}' for db in self.microphones_db)} dB.")
+            each = ("no noise" if math.isnan(db) else f"{db:z.1f} dB" for db in self.microphones_db)
+            lines.append(f"At each microphone: {', '.join(each)}.")
         if not math.isnan(self.loudest_db):
             side = "above" if self.loudest_db > 0 else "below"
             lines.append(f"Loudest moment: {abs(self.loudest_db):z.1f} dB {side} the loudest with no control.")
-        if heard := {hz: db for hz, db in self.bands_db.items() if math.isfinite(db)}:
+        heard = {hz: db for hz, db in self.bands_db.items() if math.isfinite(db)}
+        if any(abs(db) >= 0.05 for db in heard.values()) and not self.silent:
             best, worst = max(heard, key=heard.__getitem__), min(heard, key=heard.__getitem__)
             lines.append(
                 f"Reduction by third octave: from {heard[worst]:z.1f} dB at {worst:g} Hz "
@@ -63,13 +69,18 @@ def levels_of(d: Floats, e: Floats, sample_rate: float) -> Levels:
     weights, (centres, edges) = _a_weights(size, sample_rate), _bands(size, sample_rate)
     before, after = (power_spectrum(signal[len(signal) // 2 :], size) for signal in (d, e))
     bands = _ratio_db(_in_bands(before, edges), _in_bands(after, edges))
-    each = tuple(map(reduction_db, columns(d).T, columns(e).T))
+    loud = _in_bands(after * weights, edges)
+    loud *= (bands < -RAISED_DB) & (loud > max(RESIDUAL_SHARE * after @ weights, NOISE_SHARE * before @ weights))
+    pairs = zip(columns(d).T, columns(e).T, strict=True)
+    each = tuple(reduction_db(one, left) if one[len(one) // 2 :].any() else math.nan for one, left in pairs)
     return Levels(
-        reduction_db=each[0] if len(each) == 1 else reduction_db(d, e),
+        reduction_db=reduction_db(d, e),
         reduction_dba=float(_ratio_db(before @ weights, after @ weights)),
         loudest_db=float(_ratio_db(_loudest(e, sample_rate), _loudest(d, sample_rate))),
         microphones_db=each,
         bands_db=dict(zip(centres, bands.tolist(), strict=True)),
+        raised_hz=centres[np.argmax(loud)] if (loud > 0).any() else None,
+        silent=all(map(math.isnan, each)),
     )
 
 

@@ -46,7 +46,7 @@ def load_world(design: Design) -> World:
     references = grids["noise.reference"].shape[0] if tables.noise.reference else 1
     channels = references + sum(grids["plant.secondary"].shape)
     if not tables.referenced:
-        grids = _unreferenced(grids)
+        grids = _unreferenced(design, grids)
     samples = _stated_length(design)
     _check_length(2 if samples is None else samples, channels, design.sample_rate)
     paths = _paths(design, {key: grid for key, grid in grids.items() if not key.startswith("noise.")})
@@ -71,7 +71,7 @@ def load_world(design: Design) -> World:
     return World(paths, {name: _joined(found) for name, found in signals.items()}, samples)
 
 
-def _unreferenced(grids: dict[str, Grid]) -> dict[str, Grid]:
+def _unreferenced(design: Design, grids: dict[str, Grid]) -> dict[str, Grid]:
     """Without what concerns the reference microphone, so that one design can try each structure."""
     unused = ["feedback", "feedback_estimate", "reference_disturbance"]
     if "noise.reference" in grids and "noise.error" in grids:
@@ -79,6 +79,14 @@ def _unreferenced(grids: dict[str, Grid]) -> dict[str, Grid]:
         unused.append("reference")
     elif "noise.reference" in grids:
         log.info('With structure = "feedback", noise.reference makes the noise, but the controller does not hear it.')
+    plant, noise = design.tables.plant, design.tables.noise
+    given = {
+        "plant.feedback": plant.feedback,
+        "noise.reference_std": noise.reference_std,
+        "noise.reference_disturbance": noise.reference_disturbance,
+    }
+    for key in filter(given.get, given):
+        log.warning('With structure = "feedback" there is no reference, so %s is not used.', key)
     return {key: grid for key, grid in grids.items() if key.rpartition(".")[2] not in unused}
 
 

@@ -72,7 +72,10 @@ class Problem:
         return replace(self, secondary=self.secondary[samples:])
 
     def bound(self, taps: int) -> Bound:
-        return self.bound_of(self.best_output(taps))
+        found = [self.bound_of(self.best_output(taps))]
+        if self.structure == "hybrid":  # the loop's large penalty on effort must not hold the references back
+            found.append(replace(self, structure="feedforward").bound(taps))
+        return max(found, key=lambda bound: bound.heard_db)
 
     def best_output(self, taps: int, effort: float | None = None) -> Floats:
         """What the best fixed filters of this length send to the loudspeakers."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fxhekm.dsp.channels import matrix
 from fxhekm.dsp.filters import peak
 from fxhekm.dsp.spectra import coherence, noise_band
 from fxhekm.plant.air import SPEED_OF_SOUND
@@ -51,7 +52,7 @@ class Feasibility:
 
     def shortfall(self, run: Simulation) -> str | None:
         """What keeps this run of the design over 3 dB short of the bound, if anything does. It runs it again."""
-        return None if self.limit == "loudspeaker" else shortfall_of(run, self.bound_db)
+        return None if self.obstacles or self.limit == "loudspeaker" else shortfall_of(run, self.bound_db)
 
     def describe(self) -> list[str]:
         """The limits, in a sentence each."""
@@ -102,6 +103,8 @@ def assess(design: DesignLike) -> Feasibility:
     case = Inquiry(setup, problem, bound.heard_db)
     limits = limits_of(case, coherent, margin)
     advice, obstacles = [limit.advice for limit in limits], list(_out_of_reach(problem, controller.taps, bound, wanted))
+    if controller.dc_block_hz and _is_constant(problem.noise):
+        obstacles = ["The noise is a constant (DC), which is no sound. Check the recording, and its channel or column."]
     if obstacles:
         obstacles, advice = obstacles + advice, []
     for name, phase in phases.items():
@@ -137,6 +140,11 @@ def _coherent_db(setup: Setup, problem: Problem, spectra: tuple[Floats, Floats, 
         return ratio_db(problem.noise + problem.v, problem.v) if problem.v.any() else math.inf  # by construction
     _, explained, power = spectra
     return max(-10 * math.log10(max(1 - float(explained @ power / power.sum()), 1e-12)), problem.explained_db())
+
+
+def _is_constant(noise: Floats) -> bool:
+    settled = noise[len(noise) // 2 :]
+    return bool(np.ptp(settled, axis=0).max() < 1e-3 * peak(settled))
 
 
 def _was_identified(setup: Setup) -> bool:
@@ -190,6 +198,11 @@ def _after_changes(setup: Setup, problem: Problem) -> Iterator[str]:
 
 def _cautions(setup: Setup) -> Iterator[str]:
     scenario, controller = setup.scenario, setup.controller
+    reaches = np.asarray(matrix(scenario.stages[0].secondary).any(axis=0))
+    for number in np.flatnonzero(~reaches.any(axis=0)) + 1:
+        yield f"Loudspeaker {number} reaches no microphone. Check it, and column {number} of plant.secondary."
+    for number in np.flatnonzero(~reaches.any(axis=1)) + 1:
+        yield f"No loudspeaker reaches microphone {number}. Check it, and row {number} of plant.secondary."
     if scenario.converters and peak(scenario.first.x) > controller.ranges.reference:
         yield "The reference clips its converter. Lower the microphone's gain, or raise reference_range."
     if len(scenario.stages[0].feedback) and not len(controller.feedback):

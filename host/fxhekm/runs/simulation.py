@@ -115,7 +115,8 @@ def _mean(trials: list[Levels]) -> Levels:
     detailed = [levels for levels in trials if levels.microphones_db] or trials[:1]
     with np.errstate(all="ignore"):
         bands = mean([[*levels.bands_db.values()] for levels in detailed])
-        return Levels(
+        return replace(
+            detailed[0],
             reduction_db=mean([levels.reduction_db for levels in trials]),
             reduction_dba=mean([levels.reduction_dba for levels in detailed]),
             loudest_db=max(levels.loudest_db for levels in detailed),

@@ -1,5 +1,6 @@
 """Whether a run passed, and what is doubtful about it. A simulation and a device are judged alike."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -72,7 +73,9 @@ def loop_fault(loop: LoopMargin, required: RequireTable) -> str | None:
 
 
 def _faults(levels: Levels, conduct: Conduct, *, least: bool = True) -> Iterator[str]:
-    if least and levels.reduction_db < -LOUDER_DB:
+    if levels.silent:
+        yield "there is no noise to cancel in the second half, which is the part that counts"
+    elif least and levels.reduction_db < -LOUDER_DB:
         yield f"the noise is {-levels.reduction_db:z.1f} dB louder"
     elif least and not levels.reduction_db >= LEAST_DB:
         yield f"it cancels next to nothing ({levels.reduction_db:z.1f} dB, where {LEAST_DB:g} dB is the least)"
@@ -99,6 +102,11 @@ def _doubts(levels: Levels, conduct: Conduct) -> Iterator[str]:
                 yield f"{kind} {number + 1} is dead, and the controller carries on without it."
     if levels.loudest_db > STARTLING_DB and levels.reduction_db >= -LOUDER_DB:
         yield f"For a moment the noise is {levels.loudest_db:z.1f} dB louder than it ever is with no control."
+    if levels.raised_hz and levels.reduction_db >= -LOUDER_DB:
+        rise = -levels.bands_db[levels.raised_hz]
+        yield f"The third octave at {levels.raised_hz:g} Hz is {rise:.1f} dB louder, and may be heard as a new sound."
     for number, db in enumerate(levels.microphones_db):
-        if db < -LOUDER_DB <= levels.reduction_db:
+        if math.isnan(db) and not levels.silent:
+            yield f"Microphone {number + 1} hears no noise at all. Check that it is alive, and its recording or path."
+        elif db < -LOUDER_DB <= levels.reduction_db:
             yield f"Microphone {number + 1} is {-db:z.1f} dB louder, although the sum of all is not."

@@ -10,8 +10,10 @@ from fxhekm.dsp.channels import matrix
 from fxhekm.dsp.filters import peak
 from fxhekm.runs.advice.inquiry import AUDIBLE_DB, Inquiry, Limit
 from fxhekm.runs.margins import filters_delay, loop_delay
+from fxhekm.support.arrays import Floats
 
 EFFORTS = (None, 1e-3, 1e-1)  # a penalty spends a limited output on the bands where it does most
+ALIKE = 0.01  # a pattern that is this much weaker than the strongest is out of reach
 UNCLIPPED = 0.999  # of the samples: a rarer peak may be clipped, and costs next to nothing
 
 
@@ -53,11 +55,20 @@ def too_weak(case: Inquiry, coherent_db: float) -> Iterator[Limit]:
     if loudspeakers < microphones:
         cause = f"{loudspeakers} cannot match the noise at {microphones} microphones. With an ideal one for each"
         remedy = "Add a loudspeaker, or bring the microphones closer together."
+    elif microphones > 1 and (distinct := _distinct(problem.secondary)) < microphones:
+        cause = f"the {loudspeakers} act as only {distinct} at {microphones} microphones. With an ideal one for each"
+        remedy = "Check that each one works, and move them apart, each towards its own microphone."
     else:
         cause = "it cannot make some of the noise's frequencies at the error microphone. With an ideal one"
         remedy = "Check the secondary path for notches, and move the loudspeaker or the microphone."
     advice = f"The loudspeaker limits the reduction: {cause}, the bound would be {db:.1f} dB. {remedy}"
     yield Limit("loudspeaker", gain, advice)
+
+
+def _distinct(secondary: Floats) -> int:
+    """How many independent sounds the loudspeakers can make at the microphones, at most frequencies."""
+    responses = np.fft.rfft(matrix(secondary), 2 * len(secondary), axis=0)
+    return int(np.median(np.linalg.matrix_rank(responses, rtol=ALIKE)))
 
 
 def output_limited(case: Inquiry) -> Iterator[Limit]:
