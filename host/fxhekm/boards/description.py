@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 
 from fxhekm.support.errors import InputError, suggest
 from fxhekm.support.locations import FIRMWARE
@@ -109,6 +109,12 @@ class Board(_Table):
     flashing: Flashing = Flashing()
     platformio: StockPlatform | None = None
     layout: str | None = None  # of the library that `generate` writes, where the program is the user's own
+
+    @field_validator("emulator")
+    @classmethod
+    def _moved(cls, module: str | None) -> str | None:
+        """A description written for 0.1.0 names the emulators where they were then."""
+        return module and module.replace("fxhekm_hil.emulators.", "fxhekm_hil.ports.emulators.")
 
     @property
     def delay_samples(self) -> int:
