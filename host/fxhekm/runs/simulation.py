@@ -4,14 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from fxhekm.control.rules import BUILT_IN
 from fxhekm.dsp import metrics
 from fxhekm.dsp.channels import summed
 from fxhekm.dsp.loudness import Levels, levels_of
 from fxhekm.plant.stages import Stage
+from fxhekm.runs.processes import in_processes
 from fxhekm.runs.result import Simulation as Simulation
 from fxhekm.runs.trial import Trial, run_trials
 from fxhekm.runs.verdict import LOUDER_DB as LOUDER_DB
@@ -24,6 +27,7 @@ from fxhekm.support.threads import core_count, in_order
 BATCH_SAMPLES = 100_000  # trials are summed in batches of about this size, whatever the number of workers
 DETAILED_TRIALS = 16  # later ones give only `reduction_db`: their spectra would double the time of a short trial
 FLOAT64_BATCH_SAMPLES = 1_250_000  # NumPy steps all the trials of a batch at once
+SLOW_BATCH_SAMPLES = 20_000  # of the float64 specification: about two seconds
 
 
 @dataclass
@@ -62,16 +66,22 @@ def simulate(
     check_counts(trials, workers)
     setup = prepare(design)
     setup = setup.with_arithmetic(arithmetic or setup.arithmetic)
-    budget = FLOAT64_BATCH_SAMPLES if setup.arithmetic == "float64" else BATCH_SAMPLES
+    in_python = setup.arithmetic == "float64"  # and so under the interpreter's lock
+    at_once = in_python and setup.controller.is_textbook
+    budget = FLOAT64_BATCH_SAMPLES if at_once else SLOW_BATCH_SAMPLES if in_python else BATCH_SAMPLES
     size = math.ceil(trials / math.ceil(trials / max(budget // setup.scenario.samples, 1)))  # all about as large
     batches = [range(start, min(start + size, trials)) for start in range(0, trials, size)]
 
-    if setup.arithmetic == "float64":  # its Python loop holds the interpreter's lock, so more would only cost memory
-        workers = min(workers or core_count(), 2)
+    workers = min(workers or core_count(), len(batches))
+    worthwhile = trials * setup.scenario.samples >= (8 if at_once else 2) * budget  # to repay starting processes
+    # A rule of the user's may be a lambda, or live in their script, and no other process could load either.
+    apart = in_python and workers > 1 and worthwhile and setup.controller.rule.name in BUILT_IN
+    if in_python and not apart:
+        workers = 1
 
     total = _Batch()
     with np.errstate(all="ignore"):
-        for batch in in_order(lambda numbers: _run(setup, numbers), batches, workers if len(batches) > 1 else 1):
+        for batch in (in_processes if apart else in_order)(partial(_run, setup), batches, workers):
             total.sound.add(batch.sound)
             total.diverged.add(batch.diverged)
             total.diverged_at += batch.diverged_at
