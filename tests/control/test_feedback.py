@@ -5,7 +5,7 @@ import pytest
 
 import fxhekm
 from control.rigs import one_microphone
-from small_duct import RATE, SECONDARY
+from small_duct import RATE, SECONDARY, small_duct
 
 
 @pytest.mark.parametrize("structure", ["feedback", "hybrid"])
@@ -22,6 +22,15 @@ def test_a_hybrid_cancels_what_neither_half_can():
     alone = [one_microphone("hybrid", controller__structure=half) for half in ("feedforward", "feedback")]
     best_half = max(fxhekm.simulate(design).reduction_db for design in alone)
     assert fxhekm.simulate(one_microphone("hybrid")).reduction_db > best_half + 8
+
+
+def test_a_hybrid_is_about_as_good_as_feedforward_where_the_reference_tells_all():
+    hybrid, ahead = (fxhekm.simulate(small_duct(controller__structure=s)) for s in ("hybrid", "feedforward"))
+    assert hybrid.reduction_db > ahead.reduction_db - 3
+
+
+def test_silence_can_be_tuned_and_is_named():
+    assert "silent" in fxhekm.tune(one_microphone("feedback", noise__error=np.zeros(50), controller__taps=4)).failure
 
 
 def test_knocks_do_not_reach_the_loudspeaker():

@@ -20,6 +20,7 @@ RELEASE_DB_PER_SECOND = 3.0  # how quickly the normaliser forgets a loud passage
 LIMITER_ATTACK_DB_PER_SECOND = 1000.0  # while the output clips
 LIMITER_RELEASE_DB = 3.0  # in the first second after it last did, and growing with the square of the time
 
+MILD_EFFORT = 1 / 32  # of the noise that penalises effort, for a hybrid's references: they are outside its loop
 STRUCTURES = ("feedforward", "feedback", "hybrid")  # in the order of `structure` in fxhekm_params
 MAX_TICK = 64  # FXHEKM_MAX_TICK
 TICKS_PER_PASS = 64

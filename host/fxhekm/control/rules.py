@@ -25,7 +25,7 @@ def _kernel_slope(v: Values) -> float:
     return v["eta"] * v["p"]
 
 
-def _unscaled(_: Values) -> float:
+def _unscaled(values: Values) -> float:
     return 1.0
 
 

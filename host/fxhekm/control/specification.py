@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fxhekm.control.block import Blocks
-from fxhekm.control.controller import Controller
+from fxhekm.control.controller import MILD_EFFORT, Controller
 from fxhekm.control.limiter import Limiter
 from fxhekm.control.step import Step
 from fxhekm.control.supervisor import Supervisor, Verdict
@@ -42,6 +42,7 @@ class Specification:
         self._filtered, self._whitened, self._direction = np.zeros((3, m, k, j, c.taps))
         self._x_offset, self._e_offset, self._accepted = np.zeros(c.references), np.zeros(m), np.zeros(m)
         self._dither = c.taps * np.arange(k * j).reshape(k, j)  # so that no two filters see the same noise
+        self._effort = np.where((np.arange(j) < c.references) & (c.structure == "hybrid"), MILD_EFFORT, 1)
         self._settle, self._hold = c.settle_samples, 0
 
         self._steps, self._limiters = [Step(c) for _ in range(m)], [Limiter(c) for _ in range(k)]
@@ -126,7 +127,7 @@ class Specification:
         filtered = self._secondary @ self._xs[:, : len(c.secondary)].T * seeing
         if len(c.effort):
             self._dither = (self._dither - 1) % len(c.effort)
-            filtered += c.effort[self._dither]
+            filtered += c.effort[self._dither] * self._effort
         _push(self._filtered, filtered)
         if not a.size:
             return self._filtered, self._filtered

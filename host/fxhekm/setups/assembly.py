@@ -76,7 +76,7 @@ def _check(bench: Workbench, values: Settings) -> None:
         )
     if {np.size(row) for row in values.whitening} not in (set(), {1}, {inputs}):
         raise InputError(
-            f"Each row of controller.whitening needs one value for each of the controller's {inputs} inputs. "
+            f"Each row of controller.whitening needs one value for each input, of which there are {inputs}. "
             "Delete the key, and it is chosen again."
         )
     if values.effort_db > OFF_DB and not values.delay_compensation:

@@ -49,7 +49,7 @@ def with_effort(excerpt: Excerpt, noise: Floats) -> Floats:
     if not len(noise):
         return excerpt.filtered
     added = math.sqrt(_links(excerpt)) * np.resize(noise, len(excerpt.filtered))
-    return plain(columns(excerpt.filtered) + added[:, None])
+    return plain(columns(excerpt.filtered) + np.outer(added, excerpt.efforts))
 
 
 def needed_effort(excerpt: Excerpt, weights: Floats, others: Sequence[Floats], feedback: bool) -> tuple[float, Floats]:

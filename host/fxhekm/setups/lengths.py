@@ -29,6 +29,7 @@ MOST_WEIGHTS = 8192  # in all filters together: more would hardly learn in a use
 WHITENING_TAPS = 32
 KEPT_ENERGY = (0.9999, 0.999, 0.997, 0.99, 0.98, 0.95, 0.9)  # of the secondary path
 DECIMATIONS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48)
+IMAGES_DB = (-42.0, -66.0)  # beside the noise
 LEAST_SLOW_RATE = 2000.0
 DEEP_ENOUGH_DB = 40.0
 # What each choice costs, in dB or as a part of the bound.
@@ -105,9 +106,21 @@ def tap_choices(bench: Workbench, values: Settings) -> list[int]:
 
 
 def with_decimation(bench: Workbench, values: Settings, factor: int) -> Settings:
+    """Images must lie below the residual. Where that is deep the filter is longer, if its delay costs nothing."""
     root = bench.root
-    taps = fit_resampling(root.sound.noise, whole_estimate(root.scenario), root.scenario.sample_rate, factor)
-    return replace(values, decimation=factor, resampling=tuple(rounded(tap, 5) for tap in taps))
+    heard = root.sound.noise, whole_estimate(root.scenario), root.scenario.sample_rate
+    usual, quiet = (
+        replace(
+            values, decimation=factor, resampling=tuple(rounded(tap, 5) for tap in fit_resampling(*heard, factor, db))
+        )
+        for db in IMAGES_DB
+    )
+
+    def bound_db(slow: Settings) -> float:
+        slow = replace(slow, taps=max(slow.taps, 128), secondary_taps=None)
+        return _bound_db(bench.under(slow), slow)
+
+    return quiet if quiet != usual and bound_db(quiet) > DEEP_ENOUGH_DB - 5 else usual
 
 
 def choose_lengths(bench: Workbench, values: Settings, free: Container[str], board: Board, budget: float) -> Lengths:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fxhekm.control.controller import MILD_EFFORT
 from fxhekm.core.headroom import Energies, Optimum
 from fxhekm.dsp.channels import columns, plain, summed
 from fxhekm.dsp.filters import each_through, equivalent_path, fir, peak, rms, spikes
@@ -39,7 +40,8 @@ class Excerpt:
     noise: Floats
     filtered: Floats  # ŝ ∗ x. With several paths, each input's has the power of all its filtered references together.
     estimate: Floats
-    reachable: float = REACHABLE
+    reachable: float
+    efforts: Floats  # how much of the penalty's noise each input gets
 
 
 def sound_of(scenario: Scenario, structure: str, least: int) -> Sound:
@@ -74,9 +76,11 @@ def _fitted(x: Floats, d: Floats, taps: int) -> Floats:
 def as_inputs(sound: Sound, estimate: Floats, estimate_gain: float | None = None) -> Excerpt:
     """`estimate_gain` is given for feedback control, whose inputs include the noise's own past."""
     x, reachable = sound.references, REACHABLE
+    efforts = np.ones(columns(x).shape[1])
     if estimate_gain:
         x, reachable = plain(np.column_stack([x, estimate_gain * own_past(sound.noise)])), REACHABLE_IN_FEEDBACK
-    return Excerpt(x, sound.noise, fir(equivalent_path(estimate), x), estimate, reachable)
+        efforts = np.r_[MILD_EFFORT * efforts, np.ones(columns(sound.noise).shape[1])]
+    return Excerpt(x, sound.noise, fir(equivalent_path(estimate), x), estimate, reachable, efforts)
 
 
 def excerpt_of(scenario: Scenario, estimate: Floats) -> Excerpt:

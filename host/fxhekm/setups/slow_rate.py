@@ -15,7 +15,6 @@ from fxhekm.support.arrays import Floats
 
 SLOW_TAPS = (2, 3, 4, 5, 6)
 WIDEST_BAND = 0.3  # of the slow rate: the filters leave little to cancel with above this
-IMAGES_DB = -42.0  # beside the noise, in dB(A): below any residual that is likely
 BINS = 256  # in one slow rate
 
 
@@ -46,8 +45,8 @@ def slowed(scenario: Scenario, factor: int, resampling: Sequence[float]) -> Scen
     )
 
 
-def fit_resampling(noise: Floats, secondary: Floats, sample_rate: float, factor: int) -> Floats:
-    """The shortest filter with which cancelling `noise` makes no image of the slow rate that could be heard."""
+def fit_resampling(noise: Floats, secondary: Floats, sample_rate: float, factor: int, images_db: float) -> Floats:
+    """The shortest filter with which cancelling `noise` makes images no louder than this beside it, in dB(A)."""
     size = BINS * factor
     power = summed(signal.welch(noise, nperseg=min(size, len(noise)), nfft=size, axis=0)[1])[: BINS // 2] + 1e-300
     top = min(int(np.searchsorted(np.cumsum(power), 0.999 * power.sum())) + 1, round(WIDEST_BAND * BINS))
@@ -60,6 +59,6 @@ def fit_resampling(noise: Floats, secondary: Floats, sample_rate: float, factor:
         heard = (np.abs(np.fft.fft(taps, size)) ** 2 * gains).reshape(factor, BINS)[:, : top + 1]
         drive = power[: top + 1] / (heard[0] + 1e-3 * heard[0].max())
         images = np.sum(drive * heard[1:] * ear.reshape(factor, BINS)[1:, : top + 1])
-        if images < 10 ** (IMAGES_DB / 10) * power @ ear[: len(power)]:
+        if images < 10 ** (images_db / 10) * power @ ear[: len(power)]:
             break
     return taps

@@ -1,6 +1,5 @@
 """Defaults for the stages that take the board's time: lengths, whitening, the penalty on effort and the limiter."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -33,10 +32,13 @@ def offer_resampling(draft: Draft, bench: Workbench) -> None:
     """For a decimation that is given."""
     if (factor := draft.settings.decimation) > 1:
         draft.offer("resampling", with_decimation(bench, draft.settings, factor).resampling, _RESAMPLING)
-        if not any(taps := draft.settings.resampling) or len(taps) % factor:
-            raise InputError(
-                f"controller.resampling needs a multiple of {factor} taps. Delete it, and it is chosen anew."
-            )
+        taps, anew = draft.settings.resampling, "Delete it, and it is chosen anew."
+        if not taps or len(taps) % factor:
+            raise InputError(f"controller.resampling needs a multiple of {factor} taps. {anew}")
+        if not 0.5 <= sum(taps) <= 2:
+            raise InputError(f"The taps of controller.resampling should add up to about 1, not {sum(taps):g}. {anew}")
+    elif draft.settings.resampling:
+        raise InputError("controller.resampling is for a slower rate. Set controller.decimation above 1, or delete it.")
 
 
 def offer_stages(draft: Draft, bench: Workbench, board: Board, budget: float) -> None:
@@ -142,11 +144,12 @@ def _limit_binds(bench: Workbench, values: Settings) -> bool:
 def fit_whitening(bench: Workbench, values: Settings, taps: int, depth_db: float) -> Any:
     """As a design file has it: with several inputs, a row for each tap."""
     bench = bench.under(values)
-    depth_db += 10 * math.log10(1 + 10 ** (values.effort_db / 10))  # below x′ itself, whatever is added to it
+    # The depth is below x′ itself, whatever the penalty on effort adds to it.
+    depths = depth_db + 10 * np.log10(1 + 10 ** (values.effort_db / 10) * bench.excerpt.efforts**2)
 
     def fit() -> Floats:
-        inputs = columns(bench.regressor(values)).T
-        return plain(np.column_stack([whitening_filter(x, taps, depth_db, values.taps) for x in inputs]))
+        inputs = zip(columns(bench.regressor(values)).T, depths, strict=True)
+        return plain(np.column_stack([whitening_filter(x, taps, depth, values.taps) for x, depth in inputs]))
 
     filters = bench.keep(("fit", taps, depth_db, values.taps, values.effort_db, values.effort_shape), fit)
     return np.vectorize(rounded)(filters, 4).tolist()

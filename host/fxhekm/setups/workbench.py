@@ -23,8 +23,6 @@ from fxhekm.support.limits import MAX_TAPS
 
 Kept = TypeVar("Kept")
 
-# Of a hybrid's noise estimate, beside its references: the loop needs far more penalty on effort than they do.
-ESTIMATE_LEVEL = 0.25
 LOWEST_HZ = 40.0
 MOST_BALANCING = 30.0  # a weaker input is more likely dead than worth as much as the others
 
@@ -70,13 +68,13 @@ class Workbench:
 
     @cached_property
     def estimate_gain(self) -> float | None:
-        """With feedback control, the ratio of the reference's range to the error's."""
+        """With feedback control, the ratio of the reference's range to the error's. It makes the inputs alike."""
         if self._table.structure != "hybrid":
             return 1.0 if self._table.structure == "feedback" else None
         given = self.scenario.converters or Converters()
         if given.reference_range and given.error_range:
             return given.reference_range / given.error_range
-        return ESTIMATE_LEVEL * rms(self.sound.references) / rms(self.sound.noise)
+        return rms(self.sound.references) / rms(self.sound.noise)
 
     @cached_property
     def excerpt(self) -> Excerpt:

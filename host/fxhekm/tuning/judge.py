@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -51,6 +52,7 @@ class Judge:
         self.totals: dict[Point, float] = {}  # of the points that have had them all
         self._by_hash: dict[str, list[Outcome]] = {}
         self._runs = 0
+        self._breach = cache(self._breach_of)
         c, stage = setup.controller, setup.seen.stages[0]
         branches = c.inputs * c.loudspeakers * c.microphones
         taps = branches * (OVERHEAD_TAPS + 3 * c.taps + len(c.secondary)) + 2 * (
@@ -108,14 +110,16 @@ class Judge:
     def _mean(self, point: Point) -> float:
         return sum(ordeal.cost(outcome) for ordeal, outcome in zip(self._ordeals, self.outcomes[point], strict=True))
 
-    def _breach(self, point: Point) -> float:
+    def _breach_of(self, point: Point) -> float:
         """The price of a feedback loop with too little margin, or too much amplification."""
         bench, required = self._bench.under(self._space.values(point)), self._required
         if not bench.estimate_gain:
             return 0.0
         weights = np.nan_to_num(self.outcomes[point][0].weights) * bench.estimate_gain
         loop = loop_margin(weights, bench.secondary, bench.scenario.stages[0].secondary)
-        margin_db = 20 * math.log10((required.stability_margin or STABILITY_MARGIN) / max(loop.tolerance, 1e-3))
+        margin_db = 20 * math.log10(
+            (required.stability_margin or STABILITY_MARGIN) / min(max(loop.tolerance, 1e-3), 1e3)
+        )
         beyond = margin_db, min(loop.amplification_db, 60) - (required.amplification_db or AMPLIFICATION_DB)
         return sum(
             FORBIDDEN_DB * (1 + db + LOOP_SPARE_DB) if given and db > -LOOP_SPARE_DB else BREACH_DB * max(db, 0)
