@@ -44,7 +44,8 @@ STAGE(filter_branches, branch_t)
     EACH(branch_t, b, first, count) {
         word_t filtered = rescale(b->sum, shift);
         if (FXHEKM_RARELY(unusual)) {
-            filtered = (g->blind ? 0 : bounded(filtered)) + (p->effort_taps ? dither(g->config, &b->dither) : 0);
+            const word_t noise = p->effort_taps ? dither(g->config, &b->dither) : 0;
+            filtered = (g->blind ? 0 : bounded(filtered)) + (b->mild ? noise / MILD_EFFORT : noise);
         }
         const sample_t entering = narrow(g->counters, filtered);
         squares = add_squares(squares, entering, push(&b->filtered, entering)[taps]);
