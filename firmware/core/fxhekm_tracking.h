@@ -14,11 +14,8 @@ enum { CHECKING, FITTING, POLISHING };  /* stages of learning */
 
 #define LEAST_SLOPE_TAPS 12
 #define WATCHING_CYCLES 300 /* roughly, for a decimating controller's schedule */
-#define MOST_STRIKES 6
 #define BLIND_TICKS 4 /* until the filters' sums hold no tap of old */
-#define SILENT_TICKS 64 /* until the last anti-noise has died away */
 #define STRAINED_TICKS 1024
-#define BEAT_TICKS 16 /* the supervisor's levels need this long to follow the probe */
 
 FXHEKM_OUTLINE sum_t update_once(fxhekm_counters *counters, word_t *taps, word_t gain, const sample_t *direction,
                                  const sample_t *samples, int32_t count)
@@ -32,115 +29,16 @@ static inline bool is_unheard(const tracking_t *t, int32_t row) { return t->stat
 /* Whether the fit has a target that no reference explains. */
 static inline bool is_noisy(const tracking_t *t) { return t->config.params.feedback_taps || !t->fit.sources[0].channels; }
 
+/* Ticks that must pass between relearnings: 4 s after the first, and four times as long after each that follows soon. */
+static inline int32_t holdoff(const tracking_t *t) { return t->strikes ? 4 * t->config.params.mute_ticks << 2 * t->strikes : 0; }
+
 #include "fxhekm_tracking_format.h"
 #include "fxhekm_tracking_install.h"
 #include "fxhekm_tracking_watch.h"
 #include "fxhekm_tracking_probe.h"
 #include "fxhekm_tracking_fit.h"
 #include "fxhekm_tracking_layout.h"
-
-/* Ticks that must pass between relearnings: 4 s after the first, and four times as long after each that follows soon. */
-static inline int32_t holdoff(const tracking_t *t) { return t->strikes ? 4 * t->config.params.mute_ticks << 2 * t->strikes : 0; }
-
-static void enter(tracking_t *t, fxhekm_phase phase, int32_t passes)
-{
-    t->status.phase = (int32_t)phase;
-    t->install.passes = passes;
-    t->ticks = 0;
-}
-
-/* Listening goes on for a whole pass of installing, and for a window at each microphone. */
-static void start_listening(tracking_t *t)
-{
-    t->status.dead_loudspeakers = 0;
-    for (int32_t m = 0; m < t->config.params.microphones; m++) {
-        start_watch(t->watches + m);
-    }
-    forget_prefilter(t);
-    enter(t, FXHEKM_LISTENING, 0);
-    start_seeding(t, is_noisy(t) ? -1 : 0, 0);
-}
-
-/* The supervisor's mute keeps the controller silent, takes its weights to zero, and renews its boost. */
-static void rest(general_t *g, tracking_t *t)
-{
-    const fxhekm_params *p = &t->config.params;
-    fxhekm_schedule *at = &g->schedule;
-    if (t->calm / 8 >= holdoff(t) && !t->status.dead_loudspeakers) {
-        t->strikes = 0;
-    }
-    /* If new paths did not stop the trips, the smaller step that strikes bring may. */
-    g->supervisor.strikes = t->strikes > 1 && g->supervisor.strikes > 1 ? g->supervisor.strikes : 0;
-    g->supervisor.mute = p->mute_ticks + 1;
-    g->supervisor.harm = g->supervisor.doubt = g->supervisor.stale = 0;
-    at->pieces[FXHEKM_FILTER] = at->pieces[FXHEKM_WHITEN] = at->pieces[FXHEKM_HEAR] = 0;
-    at->pieces[FXHEKM_INTEND] = at->pieces[FXHEKM_SIZE_STEP] = at->pieces[FXHEKM_MOVE] = 0;
-    at->costs[FXHEKM_TRACK] = 400 + 11 * p->fitting_taps / 2;
-    t->slope.model = 0;
-    t->slope.running = 0;
-    t->slope.moment = 0;
-    start_listening(t);
-}
-
-static void resume(general_t *g, tracking_t *t)
-{
-    const fxhekm_params *p = &t->config.params;
-    for (int32_t stage = 0; stage < FXHEKM_STAGES; stage++) {
-        g->schedule.pieces[stage] = t->pieces[stage];
-    }
-    for (int32_t m = 0; m < p->microphones; m++) {
-        start_watch(t->watches + m);
-    }
-    for (link_t *link = g->links; link < g->links + p->microphones * p->loudspeakers; link++) {
-        clear(link->gains, sizeof link->gains);
-    }
-    g->schedule.costs[FXHEKM_TRACK] = WATCHING_CYCLES;
-    g->supervisor.mute = 1;
-    g->blind = true;
-    t->strain = 0;
-    t->status.learnt++;
-    enter(t, FXHEKM_WATCHING, 0);
-}
-
-static void start_learning(const general_t *g, tracking_t *t)
-{
-    const fxhekm_params *p = &t->config.params;
-    for (target_t *target = t->targets; target < t->targets + p->microphones + p->references; target++) {
-        target->gains[0] = target->gains[1] = 0;
-        target->row.median = 0;
-        target->row.level = target->row.misfit = 0;
-    }
-    t->fit.model = t->models;
-    t->fit.sum = 0;
-    t->fit.tap = t->fit.beat = t->install.heard = 0;
-    finish_prefilter(t);
-    start_stage(t, is_noisy(t) ? CHECKING : FITTING);
-    t->fitted = true;
-    t->probe.level = is_noisy(t) ? 0 : PROBE_START;
-    t->probe.bare = g->supervisor.error;
-    enter(t, FXHEKM_LEARNING, 0);
-}
-
-/* Takes the supervisor's instant, if there is noise enough. Returns whether it fills its microphone's window. */
-static bool glance(general_t *g, tracking_t *t)
-{
-    const fxhekm_supervisor *levels = &g->supervisor;
-    if (!t->fit.sources[0].channels || levels->predicted < 8 * 256 || levels->predicted < levels->loudest / 16) {
-        return false;
-    }
-    const int32_t error = in_bits(g->error), noise = in_bits(g->noise), expected = noise - in_bits(g->antinoise);
-    if (t->status.phase == FXHEKM_WATCHING && !t->slope.model && !g->blind && !is_unheard(t, g->watched)) {
-        start_slope(t, &t->config.params, g->watched, error - expected);
-    }
-    return observe(t->watches + g->watched, error, in_bits(t->turn), noise, expected);
-}
-
-static void follow_mismatch(const general_t *g, tracking_t *t)
-{
-    if (!is_unheard(t, g->watched)) {
-        fxhekm_smooth(&t->mismatch, in_bits(g->error - g->noise + g->antinoise), 5);
-    }
-}
+#include "fxhekm_tracking_rest.h"
 
 /* A new primary path can trip the supervisor too, and the silence of its mute shows that. */
 static bool mute_blames_loudspeaker(const general_t *g, const tracking_t *t)
@@ -156,28 +54,46 @@ static bool is_strained(const fxhekm_supervisor *levels)
     return levels->antinoise > 2 * fxhekm_max(levels->error, levels->predicted) && 2 * levels->error > levels->predicted;
 }
 
-/* Returns whether to learn again. If it is too soon for that, harm is left to the supervisor. */
+/* A howl through the feedback path inflates the predicted noise, which hides it from the supervisor. But a noise that
+ * really had grown would still fit the models. */
+static bool is_howling(const tracking_t *t, const fxhekm_supervisor *levels)
+{
+    return levels->predicted > 3 * t->predicted && 2 * t->mismatch > levels->error && 4 * levels->antinoise > levels->error;
+}
+
+/* Returns whether to learn again. If it is too soon for that, harm is left to the supervisor. So is the first harm under
+ * fresh paths, which a smaller step is likelier to cure than another fit. */
 static bool watch_tick(general_t *g, tracking_t *t)
 {
     const fxhekm_params *p = &t->config.params;
     fxhekm_watch *w = t->watches + g->watched;
-    const bool may = t->calm >= holdoff(t), muted = g->supervisor.mute;
+    const bool fresh = t->calm / 8 < holdoff(t), muted = g->supervisor.mute;
     int32_t finding = FINE;
-    w->clipped |= g->counters->limited != t->limited;
+    const bool clipped = g->counters->limited != t->limited;
+    w->clipped |= clipped;
     t->limited = g->counters->limited;
+    t->predicted += (g->supervisor.predicted - t->predicted) >> (t->calm < 512 ? 6 : 11);
+    follow_mismatch(g, t);
+    t->howl = muted ? 0 : fxhekm_max(t->howl + (clipped && p->feedback_taps && is_howling(t, &g->supervisor) ? 1 : -1), 0);
+    t->howl = fxhekm_min(t->howl, p->trip_ticks + 1);
     if (muted) {
-        follow_mismatch(g, t);
         t->strain = 0;
         finding = g->supervisor.mute > 1 && mute_blames_loudspeaker(g, t) ? COSTLY : FINE;
     } else if (p->structure) {
         t->strain = fxhekm_clamp(t->strain + (is_strained(&g->supervisor) ? 1 : -1), 0, STRAINED_TICKS);
         finding = t->strain == STRAINED_TICKS ? COSTLY : FINE;
     } else if (glance(g, t)) {
-        finding = !is_unheard(t, g->watched) ? judge_window(w, t->fitted, is_noisy(t)) : is_deaf(w) ? FINE : COSTLY;
+        finding = !is_unheard(t, g->watched) ? judge_window(w, t->fitted, is_noisy(t) || fresh) : is_deaf(w) ? FINE : COSTLY;
         empty_window(w);
     }
-    if (finding == HARMFUL && !may) {
+    const bool may = t->calm >= holdoff(t) && !(fresh && g->supervisor.strikes < 2 && (muted || finding == HARMFUL));
+    if ((finding == HARMFUL && !may) || t->howl > p->trip_ticks) {
         g->supervisor.harm = p->trip_ticks + 1;
+    }
+    for (int32_t m = 0; FXHEKM_RARELY(g->blind) && t->fitted && m < p->microphones; m++) {
+        /* The boost was tuned on an exact path, and a fitted one does not bear all of it. */
+        fxhekm_step *step = &g->microphones[m].step;
+        step->boost = fxhekm_min(step->boost, fxhekm_max(p->boost - FXHEKM_LOG_ONE, 0));
     }
     g->blind &= t->install.passes || t->ticks < BLIND_TICKS;
     return (finding != FINE && may) || (t->status.dead_loudspeakers && t->calm / 16 >= holdoff(t));
@@ -213,98 +129,6 @@ static void watch(general_t *g, tracking_t *t, bool tick)
     }
 }
 
-/* Judges each microphone as its window fills, and returns whether all have been. */
-static bool hear_microphones(general_t *g, tracking_t *t)
-{
-    if (t->ticks > SILENT_TICKS && glance(g, t)) {
-        fxhekm_watch *w = t->watches + g->watched;
-        t->status.dead_microphones = (t->status.dead_microphones & ~(1 << g->watched)) | is_deaf(w) << g->watched;
-        w->windows = 1;
-        empty_window(w);
-    }
-    for (int32_t m = 0; m < t->config.params.microphones && t->fit.sources[0].channels; m++) {
-        if (!t->watches[m].windows) {
-            return false;
-        }
-    }
-    return t->ticks > SILENT_TICKS + WINDOW;
-}
-
-static void rest_tick(general_t *g, tracking_t *t)
-{
-    const fxhekm_params *p = &t->config.params;
-    g->supervisor.mute = p->mute_ticks + 1;
-    if (t->status.phase == FXHEKM_LISTENING) {
-        if (hear_microphones(g, t) && !t->install.passes) {
-            if (t->status.dead_microphones == every(p->microphones)) {
-                enter(t, FXHEKM_STOPPED, 0);
-            } else {
-                start_learning(g, t);
-            }
-        }
-    } else if (t->status.phase == FXHEKM_LEARNING) {
-        follow_mismatch(g, t);
-        t->fit.explained = t->mismatch < g->supervisor.error / 4;
-        if (++t->probe.rest >= BEAT_TICKS && (t->fit.beat >= t->fit.round / 4 || is_din(t, &g->supervisor))) {
-            pace_probe(t, &g->supervisor);
-        }
-    } else if (t->status.phase == FXHEKM_INSTALLING) {
-        if (!t->install.passes && !t->odd) { /* or x' would no longer line up with x for loading in pairs */
-            t->strikes = fxhekm_min(t->strikes + 1, MOST_STRIKES);
-            t->calm = 0;
-            if (t->status.dead_loudspeakers == every(p->loudspeakers)) {
-                enter(t, FXHEKM_STOPPED, 0);
-            } else {
-                resume(g, t);
-            }
-        }
-    } else if (t->status.dead_loudspeakers ? t->calm / 2 >= holdoff(t)
-                                           : hear_microphones(g, t) && t->status.dead_microphones != every(p->microphones)) {
-        start_listening(t);
-    }
-}
-
-/* What the fit needs of every sample. Without the controller's gate, a knock is kept from the probe by a clip. */
-static void admit_targets(general_t *g, tracking_t *t)
-{
-    const fxhekm_params *p = &t->config.params;
-    const word_t most = from_bits(fxhekm_min(g->supervisor.error >> 6, INT16_MAX));
-    for (int32_t m = 0; m < p->microphones; m++) {
-        const sample_t e = g->microphones[m].e;
-        push(&t->targets[m].raw, e);
-        if (p->structure) {
-            g->inputs[p->references + m].x = (sample_t)held_within(e, most);
-        }
-    }
-    for (int32_t j = 0; j < p->references && p->feedback_taps; j++) {
-        push(&t->targets[p->microphones + j].raw, narrow(&t->counters, g->inputs[j].x + g->inputs[j].removed));
-    }
-}
-
-/* Installing makes three passes after the one that it finds under way: for the dead loudspeakers, for the exponents,
- * and to put right any tap that the old ones left no room for. */
-static void rest_piece(general_t *g, tracking_t *t)
-{
-    if (t->status.phase == FXHEKM_LEARNING && fit_piece(t)) {
-        for (int32_t k = 0; k < t->config.params.loudspeakers; k++) {
-            g->loudspeakers[k].probe = 0;
-        }
-        enter(t, FXHEKM_INSTALLING, 4);
-    }
-    const model_t *model = t->install.model;
-    if (t->status.phase == FXHEKM_INSTALLING && !t->install.tap && model->kind == SECONDARY && !is_dead(t, model)) {
-        t->install.heard |= (!t->fitted || is_heard(t, model)) << model->loudspeaker;
-    }
-    if ((t->status.phase == FXHEKM_LEARNING || t->install.passes) && install_tap(t)) {
-        if (t->status.phase == FXHEKM_LEARNING || t->install.passes > 1) {
-            choose_exponents(t);
-        }
-        if (t->status.phase == FXHEKM_INSTALLING && t->install.passes == 2) {
-            t->status.dead_loudspeakers = every(t->config.params.loudspeakers) & ~t->install.heard;
-        }
-    }
-}
-
 static void track_piece(general_t *g, int32_t piece)
 {
     tracking_t *t = (tracking_t *)g->tracking;
@@ -317,22 +141,8 @@ static void track_piece(general_t *g, int32_t piece)
     t->ticks += tick && t->ticks < INT32_MAX;
     if (t->status.phase == FXHEKM_WATCHING) {
         watch(g, t, tick);
-        return;
-    }
-    g->schedule.pieces[FXHEKM_TRACK] = 1 + t->config.params.fitting_pieces;
-    t->odd = !t->odd;
-    admit_targets(g, t);
-    if (tick) {
-        rest_tick(g, t);
-    }
-    advance_probe(g, t);
-    if (t->status.phase == FXHEKM_LISTENING && t->ticks > SILENT_TICKS && t->prefilter.level > t->config.params.least_level) {
-        learn_prefilter(g, t);
-    } else if (t->status.phase == FXHEKM_LEARNING) {
-        t->fit.now++;
-        admit_source(g, t, false);
-        admit_source(g, t, true);
-        make_probe(g, t);
+    } else {
+        rest_sample(g, t, tick);
     }
 }
 

@@ -39,7 +39,7 @@ static void admit_source(general_t *g, tracking_t *t, bool outputs)
         entering += white->newest[0] * white->newest[0];
         leaving += white->newest[source->taps] * white->newest[source->taps];
     }
-    source->power = log_energy(slide_squares(&source->energy, entering, leaving, source->taps)) - source->log_count;
+    source->power = log_squares(slide_squares(&source->energy, entering, leaving, source->taps)) - source->log_count;
     source->peak = fxhekm_max(source->peak, source->power);
     if (t->counters.saturations != saturations && t->prefilter.bits > LEAST_GAIN_BITS) {
         t->prefilter.bits--;
@@ -117,7 +117,7 @@ static bool finish_cycle(tracking_t *t)
     t->fit.model = t->models;
     t->fit.beat += t->fit.excited;
     t->fit.cycles += t->fit.excited;
-    t->fit.excited = t->prefilter.level > p->least_level && t->fit.now - t->fit.fresh > (uint32_t)t->fit.round && !t->install.seeding;
+    t->fit.excited = is_excited(t) && t->fit.now - t->fit.fresh > (uint32_t)t->fit.round && !t->install.seeding;
     const int32_t round = t->fit.round, cycles = t->fit.cycles - t->fit.began;
     if (t->fit.stage == CHECKING) {
         return cycles >= CHECKING_CYCLES && t->ticks >= 2 * p->mute_ticks && finish_check(t);
@@ -183,5 +183,6 @@ static bool is_heard(const tracking_t *t, const model_t *model)
     const fxhekm_row *row = &t->targets[model->row].row;
     const int32_t error = log_fit_step(t, SECONDARY) + log_bits(model->count) - t->fit.log_taps - FXHEKM_LOG_ONE;
     const bool doubted = t->config.params.feedback_taps && !(t->install.kept >> model->loudspeaker & 1);
-    return model->level > row->level / (doubted ? 4 * t->config.params.loudspeakers : 64) && log_bits(model->level) > log_bits(row->misfit) + error / 2 + DB(5);
+    return model->level > row->level / (doubted ? 4 * t->config.params.loudspeakers : 64) &&
+           log_bits(model->level) > log_bits(row->misfit) + error / 2 + DB(5);
 }

@@ -21,8 +21,14 @@ static inline int32_t log_gain_unit(int32_t shift) { return (16 + MODEL_BITS + s
 /* `fraction` is Q15. */
 static inline word_t part_of(word_t value, int32_t fraction) { return 2 * multiply(value, (int16_t)fraction); }
 
-static inline word_t towards(word_t from, word_t to, int32_t fraction) { return shorten_sum((sum_t)from - part_of(from, fraction) + part_of(to, fraction)); }
+static inline word_t towards(word_t from, word_t to, int32_t fraction)
+{
+    return shorten_sum((sum_t)from - part_of(from, fraction) + part_of(to, fraction));
+}
+
 static inline word_t half_difference(sample_t a, sample_t b) { return (a - b) >> 1; }
+
+static inline int32_t log_squares(level_t total) { return log_energy(total | 1); }
 
 static inline int32_t size_of(word_t tap) { return fxhekm_abs(tap); }
 
@@ -58,6 +64,8 @@ static inline word_t part_of(word_t value, int32_t fraction) { return value * ((
 
 static inline word_t towards(word_t from, word_t to, int32_t fraction) { return from + part_of(to - from, fraction); }
 static inline word_t half_difference(sample_t a, sample_t b) { return 0.5f * (a - b); }
+
+static inline int32_t log_squares(level_t total) { return log_energy(total); }
 
 static inline int32_t size_of(word_t tap)
 {

@@ -18,7 +18,10 @@ FXHEKM_OUTLINE word_t innovation(const tracking_t *t, const history_t *history, 
     return bounded(rescale(as_model(*history->newest) - predicted, MODEL_BITS - bits));
 }
 
-static inline word_t prefiltered(const tracking_t *t, const history_t *history) { return innovation(t, history, t->prefilter.bits); }
+static inline word_t prefiltered(const tracking_t *t, const history_t *history)
+{
+    return innovation(t, history, t->prefilter.bits);
+}
 
 /* The probe is the noise itself, in smooth bumps of random sign. So it has the noise's spectrum, it stops when the noise
  * does, and yet nothing in it can be predicted from the noise. Each loudspeaker has its own signs. The input is two bumps
@@ -27,7 +30,8 @@ static inline sample_t bumped(const tracking_t *t, const input_t *input, int32_t
 {
     const sample_t x = input->xs.newest[t->probe.delay];
     const int32_t bump = fxhekm_min((t->probe.place * (32768 - t->probe.place)) >> 13, 32760);
-    return (sample_t)rescale(part_of(as_model(x), (t->probe.signs << loudspeaker >> 31) != t->probe.second ? bump : -bump), MODEL_BITS);
+    const bool positive = (t->probe.signs << loudspeaker >> 31) != t->probe.second;
+    return (sample_t)rescale(part_of(as_model(x), positive ? bump : -bump), MODEL_BITS);
 }
 
 /* Before the probe is played, NLMS learns to predict it. The noise itself would teach it a notch at each tone, just where
@@ -44,7 +48,7 @@ static void learn_prefilter(general_t *g, tracking_t *t)
     for (int32_t k = 0; k <= FXHEKM_PREDICTOR_TAPS; k++) {
         energy += probe->newest[k] * probe->newest[k];
     }
-    const word_t gain = amplify(&t->counters, missed, DB(-18) + log_gain_unit(16) - log_energy((level_t)energy));
+    const word_t gain = amplify(&t->counters, missed, DB(-18) + log_gain_unit(16) - log_squares((level_t)energy));
     update_once(&t->counters, t->prefilter.predictor, gain, probe->newest + 1, probe->newest, FXHEKM_PREDICTOR_TAPS - 1);
     fxhekm_smooth(&t->prefilter.missed, in_bits(missed), LEVEL_SHIFT);
     const int32_t lost = log_bits(t->prefilter.level) - log_bits(t->prefilter.missed);
@@ -75,6 +79,7 @@ static void advance_probe(general_t *g, tracking_t *t)
     t->probe.place += t->probe.stride;
     if (t->probe.place >= 32768) {
         t->probe.place = 0;
+        t->prefilter.loudest = fxhekm_max(t->prefilter.loudest - (t->prefilter.loudest >> 9), t->prefilter.level);
         t->probe.second = !t->probe.second && is_noisy(t);
         if (!t->probe.second) {
             t->probe.signs = t->probe.signs * 1664525u + 1013904223u;
@@ -82,6 +87,12 @@ static void advance_probe(general_t *g, tracking_t *t)
         }
     }
     fxhekm_smooth(&t->prefilter.level, in_bits(g->inputs[t->probe.input].x), LEVEL_SHIFT);
+}
+
+/* Between the bursts of a sparse noise, the microphone's own would undo what they taught. */
+static inline bool is_excited(const tracking_t *t)
+{
+    return t->prefilter.level > fxhekm_max(t->config.params.least_level, t->prefilter.loudest / 8);
 }
 
 /* Each loudspeaker takes the inputs in turn. */
@@ -107,8 +118,10 @@ static inline bool is_din(const tracking_t *t, const fxhekm_supervisor *levels)
 static void pace_probe(tracking_t *t, const fxhekm_supervisor *levels)
 {
     const int32_t ratio = is_noisy(t) ? 2 : t->probe.level < DB(-0.5) ? 3 : 10;
-    const bool loud = (ratio * levels->antinoise > levels->error && (levels->error > levels->sum || ratio > 3)) || is_din(t, levels);
-    t->probe.level = fxhekm_clamp(t->probe.level + (loud ? DB(-1.5) : t->fit.stage == CHECKING ? 0 : DB(1.5)), PROBE_LEAST, PROBE_MOST);
+    const bool loud = (ratio * levels->antinoise > levels->error && (levels->error > levels->sum || ratio > 3)) ||
+                      is_din(t, levels);
+    const int32_t move = loud ? DB(-1.5) : t->fit.stage == CHECKING ? 0 : DB(1.5);
+    t->probe.level = fxhekm_clamp(t->probe.level + move, PROBE_LEAST, PROBE_MOST);
     t->probe.rest = t->fit.beat = 0;
     t->fit.sources[0].peak -= DB(2);
     t->fit.sources[1].peak -= DB(2);

@@ -66,8 +66,8 @@ static bool is_wrong(fxhekm_watch *w, int32_t mismatch, bool harmful, bool learn
 
 /* A new primary path makes the models wrong too, and the weights follow that alone. So wrong models are left be for as
  * long as they cost nothing. A loss has to last, and after the first seconds it has to be large.
- * A noisy fit has a loss of its own to outweigh. */
-static int32_t judge_window(fxhekm_watch *w, bool learnt, bool noisy)
+ * The tracker is `reluctant` where a new fit would have a loss of its own, or has just been made. */
+static int32_t judge_window(fxhekm_watch *w, bool learnt, bool reluctant)
 {
     const int32_t mismatch = w->mismatch >> WINDOW_BITS, residual = w->residual >> WINDOW_BITS;
     const bool stuck = !w->moved && mismatch > residual + DB(6);
@@ -82,7 +82,7 @@ static int32_t judge_window(fxhekm_watch *w, bool learnt, bool noisy)
         return FINE;
     }
     w->doubt = fxhekm_min(w->doubt + 1, DECIDED_WINDOWS);
-    const int32_t margin = noisy ? DB(10) : w->doubt < DECIDED_WINDOWS - PATIENT_WINDOWS ? DB(0.7) : DB(6);
+    const int32_t margin = reluctant ? DB(10) : w->doubt < DECIDED_WINDOWS - PATIENT_WINDOWS ? DB(0.7) : DB(6);
     const bool costly = w->recent > w->usual + margin || w->recent < w->usual - DB(12);
     const bool improving = w->recent < w->worst - DB(2);
     w->worst = w->patience && !improving ? fxhekm_max(w->worst, w->recent) : w->recent;

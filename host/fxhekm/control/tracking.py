@@ -56,7 +56,8 @@ class Tracker:
         self._instant = _Instant(0, 0.0, 0.0, 0.0, 0.0)
         self._microphones, self._loudspeakers = np.ones(c.microphones), np.ones(c.loudspeakers)  # 1 for each alive
         self._kept = np.ones(c.loudspeakers)
-        self._fitted, self._stretch, self._bare, self._mismatch, self._credit = False, 0.0, 0.0, 0.0, 0.0
+        self.fitted, self._stretch, self._bare, self._mismatch, self._credit = False, 0.0, 0.0, 0.0, 0.0
+        self._predicted, self._howl = 0.0, 0
         self._learnt = self._strikes = self._calm = self._strain = self._limited = self._ticks = 0
         self._blind = self._sloping = self._filling = self._installing = self._rested = 0  # samples
         self._beat_ticks = self._beat_cycles = self._owed = 0
@@ -113,11 +114,15 @@ class Tracker:
 
     def _is_stale(self) -> bool:
         supervisor, m, finding = self._loop.supervisor, self._instant.microphone, Finding.FINE
-        (error, antinoise, predicted, *_), stale, may = supervisor.levels, False, self._calm >= self._holdoff
-        self._watches[m].clipped |= self._loop.counters["limited"] != self._limited
-        self._limited = self._loop.counters["limited"]
+        (error, antinoise, predicted, *_), stale, fresh = supervisor.levels, False, self._calm < 8 * self._holdoff
+        clipped, self._limited = self._loop.counters["limited"] != self._limited, self._loop.counters["limited"]
+        self._watches[m].clipped |= clipped
+        self._predicted += (predicted - self._predicted) / (64 if self._calm < 512 else 2048)
+        self._follow_mismatch()
+        howling = predicted > 3 * self._predicted and min(2 * self._mismatch, 4 * antinoise) > error
+        howling &= clipped and self._loop.paths[2].size > 0
+        self._howl = 0 if supervisor.mute else max(self._howl + 2 * howling - 1, 0)
         if supervisor.mute:
-            self._follow_mismatch()
             same_primary = supervisor.mute == 2 and self._mismatch < predicted / 2
             self._strain, stale = (
                 0,
@@ -128,10 +133,12 @@ class Tracker:
             self._strain = min(max(self._strain + 2 * strained - 1, 0), STRAINED_TICKS)
             stale = self._strain == STRAINED_TICKS
         elif watch := self._observe():
-            finding = watch.judge(self._fitted, self._noisy) if self._microphones[m] else finding
+            finding = watch.judge(self.fitted, self._noisy or fresh) if self._microphones[m] else finding
             stale = finding is not Finding.FINE or not (self._microphones[m] or watch.deaf)
             watch.empty()
-        if finding is Finding.HARMFUL and not may:
+        first_harm = supervisor.strikes < 2 and (supervisor.mute or finding is Finding.HARMFUL)
+        may = self._calm >= self._holdoff and not (fresh and first_harm)
+        if (finding is Finding.HARMFUL and not may) or self._howl > self._timing.trip_ticks:
             supervisor.condemn()
         return (stale and may) or (not self._loudspeakers.all() and self._calm >= 16 * self._holdoff)
 
@@ -188,7 +195,7 @@ class Tracker:
                 self._enter(Phase.LEARNING if self._microphones.any() else Phase.STOPPED)
                 self._probe.finish_prefilter()
                 self._start_stage(Stage.CHECKING if self._noisy else Stage.FITTING)
-                self._fitted, self._bare, self._probe.level_db = (
+                self.fitted, self._bare, self._probe.level_db = (
                     True,
                     supervisor.levels[0],
                     0 if self._noisy else START_DB,
@@ -228,7 +235,7 @@ class Tracker:
         loop, probe, fit, pace = self._loop, self._probe, self._fit, self._plan.pace
         probe.advance(loop.xs)
         self._installing -= 1
-        excited = probe.input_level > self._plan.least_level
+        excited = probe.input_level > max(self._plan.least_level, probe.loudest / 8)
         if self.phase is Phase.LISTENING and self._ticks > SILENT_TICKS and excited:
             probe.learn_prefilter(loop.xs)
         if self.phase is not Phase.LEARNING:
@@ -256,8 +263,8 @@ class Tracker:
                 return False
             self._seed(np.sign(fit.votes) * (np.abs(fit.votes) > fit.cycles * self._c.microphones / 14))
             self._start_stage(Stage.FITTING)
-            self._fitted = not (self._kept.all() and (self._strain or self._kept.min() < 0))
-            return not self._fitted
+            self.fitted = not (self._kept.all() and (self._strain or self._kept.min() < 0))
+            return not self.fitted
         fit.anneal(self._noisy)
         if fit.stage is Stage.POLISHING:
             return rounds >= fitting.POLISHING_ROUNDS
@@ -270,7 +277,7 @@ class Tracker:
     def _finish(self) -> None:
         self._enter(Phase.INSTALLING)
         self._installing = 3 * math.ceil(self._taps / self._plan.pace.pieces)
-        if self._fitted:
+        if self.fitted:
             self._loudspeakers[:] = self._fit.heard(self._microphones, self._kept)
         self._fit.average()
         self._install()

@@ -13,7 +13,7 @@ START_DB, LEAST_DB, MOST_DB, PACE_DB = -12.0, -24.0, 7.5, 1.5
 
 class Probe:
     def __init__(self, controller: Controller, gain: float, paired: bool) -> None:
-        self.level_db = self.input_level = 0.0
+        self.level_db = self.input_level = self.loudest = 0.0
         self.prefilter = np.eye(1, PREDICTOR_TAPS + 1)[0]
         self._gain, self._paired, self._inputs = gain, paired, controller.inputs
         self._loudspeakers, self._limit = np.arange(controller.loudspeakers), controller.output_limit or np.inf
@@ -26,6 +26,7 @@ class Probe:
         self._place += 65536 // self._delay + 1
         if self._place >= 32768:
             self._place, self._second = 0, self._paired and not self._second
+            self.loudest = max(self.loudest * (1 - 1 / 512), self.input_level)
             if not self._second:
                 self._signs, self._input = (
                     (self._signs * 1664525 + 1013904223) % 2**32,

@@ -53,7 +53,7 @@ class Watch:
     def deaf(self) -> bool:
         return not self._moved or self._residual < -30
 
-    def judge(self, fitted: bool, noisy: bool) -> Finding:
+    def judge(self, fitted: bool, reluctant: bool) -> Finding:
         mismatch, residual = self._mismatch, self._residual
         howling = self.clipped and mismatch > self._tolerance and residual > self._usual + 12
         harmful = howling or residual > 2 or (not self._moved and mismatch > residual + 6)
@@ -69,7 +69,7 @@ class Watch:
                 self._usual += (self._recent - self._usual) / 8
             return Finding.FINE
         self._doubt = min(self._doubt + 1, DECIDED_WINDOWS)
-        margin = 10 if noisy else 0.7 if self._doubt < DECIDED_WINDOWS - PATIENT_WINDOWS else 6
+        margin = 10 if reluctant else 0.7 if self._doubt < DECIDED_WINDOWS - PATIENT_WINDOWS else 6
         costly, improving = not -12 <= self._recent - self._usual <= margin, self._recent < self._worst - 2
         self._worst = max(self._worst, self._recent) if self._patience and not improving else self._recent
         self._patience = self._patience + 1 if costly and not improving else 0
