@@ -163,6 +163,8 @@ class Specification:
         if tracker := self._tracker:
             watched = (self._watched + 1) % len(e) if self._phase == self._tick_samples - 1 else None
             tracker.work(e, self._xs[: self._references, 0] + self._echo, watched)
+            for step in self._steps if tracker.blind and tracker.fitted else ():
+                step.boost = min(step.boost, max(c.boost / 2, 1.0))
             self._settle = max(self._settle, tracker.blind * (c.taps + 2 * len(c.whitening)))
         for limiter in self._limiters:
             limiter.attack()

@@ -23,6 +23,7 @@ DEPTH_DB = 60.0  # of that shape
 IDLE_SHARE = 0.02  # of the residual: what all the bands that are not worth cancelling could take off it
 IDLE_PENALTIES = (8.0, 4.0, 2.0, 1.0, 0.5)  # times x′: holds an inverted path that is this many times stronger
 IDLE_PRICE_DB = 0.03
+FLOORS_DB = (-25.0, -30.0, -35.0, -40.0, -45.0)  # beside x′
 DEEPEST = 1e-4  # no residual is likely to be below this
 DOUBTFUL = 0.25  # the cosine of the phase error from which a band gets a penalty
 ROOM_C, WARM_C = 20.0, 35.0  # a feedback loop must survive this
@@ -52,7 +53,9 @@ def with_effort(excerpt: Excerpt, noise: Floats) -> Floats:
     return plain(columns(excerpt.filtered) + np.outer(added, excerpt.efforts))
 
 
-def needed_effort(excerpt: Excerpt, weights: Floats, others: Sequence[Floats], feedback: bool) -> tuple[float, Floats]:
+def needed_effort(
+    excerpt: Excerpt, weights: Floats, others: Sequence[Floats], feedback: bool, tracking: bool
+) -> tuple[float, Floats]:
     """`effort_db` and `effort_shape`. `weights` are the best, and `others` further measurements of the path."""
     penalty = _disagreement(excerpt, others)
     if feedback:
@@ -60,7 +63,10 @@ def needed_effort(excerpt: Excerpt, weights: Floats, others: Sequence[Floats], f
     if feedback or weights.ndim > 1 or excerpt.estimate.ndim > 1:
         penalty += 10 ** ((FEEDBACK_DB if feedback else SEVERAL_DB) / 10) * _branch_power(excerpt)
     elif len(excerpt.x) >= 8 * BANDS:
-        penalty += _idle_bands(excerpt, weights) * _steadiness(excerpt.filtered)
+        idle = _idle_bands(excerpt, weights)
+        if tracking:
+            idle = np.maximum(idle, _even_floor(excerpt, weights))
+        penalty += idle * _steadiness(excerpt.filtered)
     if not penalty.any():
         return OFF_DB, np.zeros(0)
     level = 10 * math.log10(np.trapezoid(penalty, dx=1 / (BANDS - 1)) / _branch_power(excerpt))
@@ -146,6 +152,20 @@ def _idle_bands(excerpt: Excerpt, weights: Floats) -> Floats:
             if 10 * math.log10(1 + abs(moved @ linalg.matmul_toeplitz(auto, moved)) / left) < IDLE_PRICE_DB:
                 return np.asarray(factor * penalty)
     return np.zeros(BANDS)
+
+
+def _even_floor(excerpt: Excerpt, weights: Floats) -> float:
+    """The largest even penalty that costs next to nothing. A path learnt in service may be wrong in any notch."""
+    residual = excerpt.noise - fir(weights, excerpt.filtered)
+    left = np.mean(residual**2) + DEEPEST * np.mean(excerpt.noise**2)
+    auto = correlate(excerpt.filtered, excerpt.filtered, len(weights)) / len(residual)
+    auto[0] *= 1 + excerpt.reachable
+    cross = linalg.matmul_toeplitz(auto, weights)
+    for floor in auto[0] * 10 ** (np.array(FLOORS_DB) / 10):
+        moved = linalg.solve_toeplitz(auto + floor * np.eye(1, len(auto))[0], cross) - weights
+        if 10 * math.log10(1 + abs(moved @ linalg.matmul_toeplitz(auto, moved)) / left) < IDLE_PRICE_DB:
+            return float(floor)
+    return 0.0
 
 
 def _steadiness(samples: Floats) -> float:

@@ -97,7 +97,10 @@ def effort_choices(bench: Workbench, values: Settings) -> dict[str, Choice]:
     if len(bench.secondary) < len(whole_estimate(scenario)):
         others.append(whole_estimate(scenario))
     best, feedback = bench.optimum(values.taps).weights, bool(bench.estimate_gain)
-    level, shape = bench.keep(("needed", values.taps), lambda: needed_effort(bench.excerpt, best, others, feedback))
+    level, shape = bench.keep(
+        ("needed", values.taps, values.tracking),
+        lambda: needed_effort(bench.excerpt, best, others, feedback, values.tracking),
+    )
     if level <= OFF_DB:
         return {"effort_db": Choice(OFF_DB, "off: no band is idle or in doubt")}
     choices = {
