@@ -10,12 +10,15 @@ from pathlib import Path
 import typer
 from pydantic import BaseModel
 
+from fxhekm.boards.description import board_names
 from fxhekm.designs.schema import DesignTables
 from fxhekm_cli.main import COMMANDS, _application
 from fxhekm_hil.wire import protocol
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("fxhekm", "fxhekm.readers", "fxhekm.theory", "fxhekm.paper", "fxhekm_codegen", "fxhekm_hil")
+HEADERS = ("firmware/core/fxhekm.h", "firmware/library/fxhekm_agent.h")
+PRIVATE_MACRO = re.compile(r"#define FXHEKM_(T|SAMPLE|WORD|GENERAL_WORDS)\b")
 
 
 def flags(command):
@@ -24,7 +27,8 @@ def flags(command):
 
 
 def facts():
-    return {*_python(), *_commands(), *_design_keys(DesignTables), *_c(), *_protocol()}
+    boards = (f"board {name}" for name in board_names())
+    return {*boards, *_python(), *_commands(), *_design_keys(DesignTables), *_c(), *_protocol()}
 
 
 def _python():
@@ -67,8 +71,10 @@ def _design_keys(annotation, prefix=""):
 
 
 def _c():
-    header = re.sub(r"/\*.*?\*/", "", (ROOT / "firmware/core/fxhekm.h").read_text(encoding="utf-8"), flags=re.DOTALL)
-    yield from (f"c {line}" for line in re.findall(r"^\w.*\);$|^#define \w+(?:\(.*\))?", header, re.MULTILINE))
+    source = "".join((ROOT / name).read_text(encoding="utf-8") for name in HEADERS)
+    header = re.sub(r"/\*.*?\*/", "", source, flags=re.DOTALL)
+    lines = re.findall(r"^\w.*\);$|^#define \w+(?:\(.*\))?", header, re.MULTILINE)
+    yield from (f"c {line}" for line in lines if not PRIVATE_MACRO.match(line))
     for members, name in re.findall(r"typedef struct \{(.*?)\} (\w+);", header, re.DOTALL):
         for place, member in enumerate(members.split(";")[:-1]):
             yield f"c {name} has {member.strip()} at {place}"

@@ -13,8 +13,17 @@ from fxhekm_hil.wire.transcript import _read
 from hil.benches import HOST, direct
 from released.interface import facts
 
-RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/interface.txt"))
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+HERE = Path(__file__).parent
+
+
+def holding(name):
+    return sorted(file.parent.relative_to(HERE).as_posix() for file in HERE.rglob(name))
+
+
+@pytest.fixture(params=holding("design.toml"))
+def release(request):
+    """A folder with one of a release's designs, and what that release made of it."""
+    return HERE / request.param
 
 
 @pytest.fixture
@@ -24,8 +33,9 @@ def machine(release):
     made.close()
 
 
-def test_the_interface_has_lost_nothing(release):
-    assert set((release / "interface.txt").read_text(encoding="utf-8").splitlines()) - facts() == set()
+@pytest.mark.parametrize("version", holding("interface.txt"))
+def test_the_interface_has_lost_nothing(version):
+    assert set((HERE / version / "interface.txt").read_text(encoding="utf-8").splitlines()) - facts() == set()
 
 
 def test_its_design_opens_whole(release):
@@ -53,7 +63,8 @@ def test_its_calibration_is_taken_up(release, machine):
 
 def test_its_firmware_is_understood(release):
     result = fxhekm_hil.run_hil(release / "design.toml", f"replay:{release / 'exchange.jsonl'}")
-    assert (result.passed, result.compared) == (True, 600)
+    assert (result.passed, result.compared) == (True, result.signals.y.size)
+    assert result.samples == 600
 
 
 def test_its_host_is_understood(release, machine):
