@@ -5,7 +5,7 @@ penalty goes where the measurements disagree, and where there is so little to ca
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,10 +63,7 @@ def needed_effort(
     if feedback or weights.ndim > 1 or excerpt.estimate.ndim > 1:
         penalty += 10 ** ((FEEDBACK_DB if feedback else SEVERAL_DB) / 10) * _branch_power(excerpt)
     elif len(excerpt.x) >= 8 * BANDS:
-        idle = _idle_bands(excerpt, weights)
-        if tracking:
-            idle = np.maximum(idle, _even_floor(excerpt, weights))
-        penalty += idle * _steadiness(excerpt.filtered)
+        penalty += _free_penalty(excerpt, weights, tracking) * _steadiness(excerpt.filtered)
     if not penalty.any():
         return OFF_DB, np.zeros(0)
     level = 10 * math.log10(np.trapezoid(penalty, dx=1 / (BANDS - 1)) / _branch_power(excerpt))
@@ -129,43 +126,36 @@ def _loop_doubt(excerpt: Excerpt, others: Sequence[Floats]) -> Floats:
     return np.asarray(LOOP_PENALTY * (MINOR_LOOP_PENALTY / LOOP_PENALTY) ** far * power * worst)
 
 
-def _idle_bands(excerpt: Excerpt, weights: Floats) -> Floats:
-    """The largest penalty, on the bands with nothing to gain, that costs next to nothing."""
-    residual = excerpt.noise - fir(weights, excerpt.filtered)
-    before, left = _spectrum(excerpt.noise), np.mean(residual**2) + DEEPEST * np.mean(excerpt.noise**2)
-    gains = np.maximum(before - _spectrum(residual), 0) / BANDS
-    order, idle = np.argsort(gains), np.zeros(BANDS, bool)
-    idle[order] = np.cumsum(gains[order]) < IDLE_SHARE * left
-    taps = len(weights)
+def _free_penalty(excerpt: Excerpt, weights: Floats, tracking: bool) -> Floats:
+    """The largest penalty that costs next to nothing, on the bands with nothing to gain.
+
+    With tracking there is some on every band, because a path that is learnt in service may be wrong in any notch.
+    """
+    residual, taps = excerpt.noise - fir(weights, excerpt.filtered), len(weights)
+    left = np.mean(residual**2) + DEEPEST * np.mean(excerpt.noise**2)
     auto = correlate(excerpt.filtered, excerpt.filtered, taps) / len(residual)
     auto[0] *= 1 + excerpt.reachable
     cross = linalg.matmul_toeplitz(auto, weights)
+
+    def is_free(penalty: Floats) -> bool:
+        smooth = np.interp(np.linspace(0, 1, 4 * taps + 1), np.linspace(0, 1, BANDS), _floored_db(penalty))
+        moved = linalg.solve_toeplitz(auto + np.fft.irfft(10 ** (smooth / 10))[:taps], cross) - weights
+        return 10 * math.log10(1 + abs(moved @ linalg.matmul_toeplitz(auto, moved)) / left) < IDLE_PRICE_DB
+
+    floors = (np.full(BANDS, auto[0] * 10 ** (db / 10)) for db in FLOORS_DB if tracking)
+    idle, even = (next(filter(is_free, tried), np.zeros(BANDS)) for tried in (_idle(excerpt, residual, left), floors))
+    return np.maximum(idle, even)
+
+
+def _idle(excerpt: Excerpt, residual: Floats, left: float) -> Iterator[Floats]:
+    """Penalties on the bands that could take next to nothing off a residual of power `left`, the boldest first."""
+    gains, filtered = np.maximum(_spectrum(excerpt.noise) - _spectrum(residual), 0) / BANDS, _spectrum(excerpt.filtered)
+    order, idle = np.argsort(gains), np.zeros(BANDS, bool)
+    idle[order] = np.cumsum(gains[order]) < IDLE_SHARE * left
     # A filter of finite length cannot fall silent right beside a band that it has to cancel.
     for guard in (1, 2, 4, 8):
-        penalty = _spectrum(excerpt.filtered) * ndimage.minimum_filter1d(idle, 2 * guard + 1, mode="mirror")
-        if not penalty.any():
-            break
-        smooth = np.interp(np.linspace(0, 1, 4 * taps + 1), np.linspace(0, 1, BANDS), _floored_db(penalty))
-        added = np.fft.irfft(10 ** (smooth / 10))[:taps]
-        for factor in IDLE_PENALTIES[: 3 if guard < 8 else None]:
-            moved = linalg.solve_toeplitz(auto + factor * added, cross) - weights
-            if 10 * math.log10(1 + abs(moved @ linalg.matmul_toeplitz(auto, moved)) / left) < IDLE_PRICE_DB:
-                return np.asarray(factor * penalty)
-    return np.zeros(BANDS)
-
-
-def _even_floor(excerpt: Excerpt, weights: Floats) -> float:
-    """The largest even penalty that costs next to nothing. A path learnt in service may be wrong in any notch."""
-    residual = excerpt.noise - fir(weights, excerpt.filtered)
-    left = np.mean(residual**2) + DEEPEST * np.mean(excerpt.noise**2)
-    auto = correlate(excerpt.filtered, excerpt.filtered, len(weights)) / len(residual)
-    auto[0] *= 1 + excerpt.reachable
-    cross = linalg.matmul_toeplitz(auto, weights)
-    for floor in auto[0] * 10 ** (np.array(FLOORS_DB) / 10):
-        moved = linalg.solve_toeplitz(auto + floor * np.eye(1, len(auto))[0], cross) - weights
-        if 10 * math.log10(1 + abs(moved @ linalg.matmul_toeplitz(auto, moved)) / left) < IDLE_PRICE_DB:
-            return float(floor)
-    return 0.0
+        if (penalty := filtered * ndimage.minimum_filter1d(idle, 2 * guard + 1, mode="mirror")).any():
+            yield from (factor * penalty for factor in IDLE_PENALTIES[: 3 if guard < 8 else None])
 
 
 def _steadiness(samples: Floats) -> float:
