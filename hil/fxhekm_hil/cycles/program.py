@@ -77,7 +77,7 @@ class Returned:
 
 @lru_cache(maxsize=16)
 def _contents(elf: Path) -> tuple[list[tuple[int, bytes]], dict[str, int]]:
-    """Each section's address and bytes, and the symbols. The file's name is a hash of its sources, so it never changes."""
+    """Each section's address and bytes, and the symbols. The file is named by a hash, so it never changes."""
     from elftools.elf.elffile import ELFFile
 
     with elf.open("rb") as file:

@@ -179,7 +179,17 @@ class Formula:
         s, price = self._s, self._price
         _, update, weigh = self._passes(s.taps)
         secondary = self._path(s.secondary_taps)
-        cycles = price("plain") + secondary + update + price("whitening", s.whitening_taps) + s.effort * price("effort")
+        extras = any(
+            (s.whitening_taps, s.delay_compensation, s.feedback_taps, s.power_limiter, s.block_update and s.taps % 2)
+        )
+        cycles = (
+            price("plain")
+            + extras * price("extras")
+            + secondary
+            + update
+            + price("whitening", s.whitening_taps)
+            + s.effort * price("effort")
+        )
         cycles = cycles + (s.delay_compensation or s.power_limiter) * (price("hearing") + secondary)
         cycles = cycles + s.delay_compensation * (price("compensation") + weigh) + s.power_limiter * price("cutting")
         return (
@@ -227,8 +237,8 @@ class Formula:
         if not resting:
             return [_Stage(1, price("watching", max(pace.round // 128 + 1, 12)), 300)]
         guess = 400 + 11 * pace.taps // 2
-        channels = price("resting", s.references + s.loudspeakers) + s.microphones * price("resting_microphone")
-        return [_Stage(1, channels, guess), _Stage(pace.pieces, price("fitting", pace.taps), guess)]
+        channels = price("resting", s.references + s.loudspeakers + s.microphones)
+        return [_Stage(1, channels, guess), _Stage(pace.pieces, price("fitting") + price("update", pace.taps), guess)]
 
     def _shared_out(self, stages: list[_Stage]) -> Iterator[Any]:
         """What `work_on` in fxhekm_decimation.h does in each fast sample."""

@@ -33,7 +33,7 @@ def random_shape(rng, arithmetic, kind):
     j = k = m = 1
     if kind != "plain":
         structure = str(rng.choice(STRUCTURES, p=[0.8, 0, 0.2] if kind == "tracking" else [0.7, 0.15, 0.15]))
-        j, k, m = (int(n) for n in rng.choice([1, 2, 4 - (kind == "tracking")], 3, p=[0.55, 0.35, 0.1]))
+        j, k, m = (int(n) for n in rng.choice([1, 2, 2 if kind == "tracking" else 4], 3, p=[0.55, 0.35, 0.1]))
         j *= structure != "feedback"
         m += kind == "general" and (j, k, m) == (1, 1, 1)
     rate = 8000 if kind != "plain" or maybe() else 16000
@@ -84,8 +84,8 @@ def core_of(s, rng, limited=False):
         params |= {"primary_taps": s.primary_taps * bool(s.references), "unheard_level": 2000 * (not s.references)}
     if s.tracking:
         pace = pace_for(s)
-        params |= {"tracking": 1, "fitting_taps": pace.taps, "fitting_pieces": pace.pieces, "fitting_cycles": 40}
-        params |= {"trip_ticks": 1}
+        params |= {"tracking": 1, "fitting_taps": pace.taps, "fitting_pieces": pace.pieces, "fitting_cycles": 8}
+        params |= {"trip_ticks": 1, "mute_ticks": 2}  # the third mute in a row starts a relearning
     arrays = {}
     for name, shape in array_shapes(params).items():
         values = (
@@ -93,7 +93,7 @@ def core_of(s, rng, limited=False):
             / math.sqrt(max(shape[-1], 1))
             / (8 if name in ("feedback", "effort") else 4)
         )
-        values /= 30 if s.tracking and name == "primary" else 1
+        values *= {"primary": 1 / 30, "weights": 4}.get(name, 1) if s.tracking else 1
         scale = 2**26 if name == "weights" else 2**SHIFT
         arrays[name] = (
             (values * scale).astype(np.int32 if name == "weights" else np.int16) if fixed else np.float32(values)
@@ -114,7 +114,7 @@ def timed(shape, cpu, compiler, seed=0):
         chores |= {tick - 2: "verdict"} if shape.primary_taps else {}
         relearns = shape.tracking and not limited
         lead = 0 if relearns else min(shape.taps // 4, 7)
-        for n in range(factor * (4500 if relearns else lead + 3 * tick)):
+        for n in range(factor * (3000 if relearns else lead + 3 * tick)):
             if n == lead * factor:
                 core.program.start_counting()
             slow, phase = divmod(n, factor)
@@ -126,10 +126,11 @@ def timed(shape, cpu, compiler, seed=0):
             core.output(x[0] if len(x) == 1 else x)
             cycles = core.program.cost.cycles
             if relearns:  # at first as faint as the models expect, and then so loud that the supervisor mutes
-                e = np.sign(e) * (0.0007 if slow < 20 * tick else 0.005) * data.full_scale
+                e = np.sign(e) * (0.0007 if slow < 20 * tick else 0.01) * data.full_scale
             core.adapt(e[0] if len(e) == 1 else e)
             cycles += core.program.cost.cycles
             resting = bool(status["phase"] and core.tracking["phase"])
             if n >= lead * factor and (chore := chores.get(slow % tick)):
                 worst[resting, chore, phase] = max(worst[resting, chore, phase], cycles)
+    assert any(resting for resting, _, _ in worst) == shape.tracking, f"no relearning was timed in {shape}"
     return dict(worst)
