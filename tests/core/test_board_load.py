@@ -1,5 +1,6 @@
 """The predicted load against the cycle model, and the budgets that the core is held to."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,13 +8,14 @@ import pytest
 
 from core.shapes import setup_of
 from firmware.core.runners import EmulatedRunner
-from fxhekm import InputError
+from fxhekm import Design, DeviceError, InputError, prepare
 from fxhekm.boards import load_board
-from fxhekm.core.board_load import most_taps, predicted_load
-from fxhekm.core.cycle_costs import Shape, core_cycles
+from fxhekm.core.board_load import FROM_FLASH, data_bytes, most_taps, predicted_load
+from fxhekm.core.cycle_costs import Shape, core_cycles, shape_of
 from fxhekm.core.cycle_prices import TARGETS
 from fxhekm.setups.deadline import check_deadline, load_of
 from fxhekm_codegen import build
+from fxhekm_codegen.headers import headers
 from fxhekm_hil import run_hil
 from fxhekm_hil.cycles import measure_core
 from hil.cycles.timed_shapes import random_shape, timed
@@ -79,9 +81,66 @@ def test_the_whole_image_takes_at_most_70_per_cent_at_48_khz(arithmetic, taps, c
     assert 0 < worst + load_board(NUCLEO).conversion_cycles - result.status.worst_cycles < 150
 
 
+def live(setup, interrupt_cycles, compiler="zig"):
+    """The slowest interrupt, with the checks that every live run should pass."""
+    firmware = build(setup, compiler=compiler)
+    result = run_hil(setup, "emulator", "live", firmware=firmware)
+    assert (result.mismatches, result.status.overruns) == (0, 0)
+    assert firmware.ram_bytes <= data_bytes(shape_of(setup.controller, setup.arithmetic))
+    return max(interrupt_cycles)
+
+
+@pytest.mark.parametrize(
+    ("arithmetic", "stages"),
+    [("fixed", {}), ("fixed", {"blocks": True, "whitening": 16, "compensation": True}), ("float32", {"blocks": True})],
+)
+def test_the_most_taps_that_build_accepts_leave_the_margin(arithmetic, stages, interrupt_cycles):
+    load = load_of(setup_of(arithmetic, 48000, 64, 128, 128, **stages))
+    worst = live(setup_of(arithmetic, 48000, load.most_taps, 128, 128, samples=3500, **stages), interrupt_cycles)
+    assert 0.85 * load.deadline_cycles < worst <= load.deadline_cycles
+
+
+def test_two_loudspeakers_and_two_microphones_take_at_most_half_at_8_khz(interrupt_cycles):
+    """With every stage that the defaults choose."""
+    near, far = np.r_[0.8, 0.1 * np.cos(np.arange(127.0)) * np.linspace(1, 0.3, 127)], np.r_[0, 0.2, np.zeros(126)]
+    plant = {"primary": [[np.r_[0, 0, near[:-2]]], [far]], "secondary": [[near, far], [far, near]], "converters": {}}
+    noise = {"reference": {"alpha": 2, "scale": 0.05}, "samples": 1000}
+    controller = {"taps": 128, "secondary_taps": 128, "dc_block_hz": 40, "block_update": False}
+    setup = prepare(Design.from_values({"sample_rate": 8000, "plant": plant, "noise": noise, "controller": controller}))
+    assert setup.controller.delay_compensation
+    assert live(setup, interrupt_cycles) <= min(load_of(setup).cycles, 0.5 * load_of(setup).period_cycles)
+
+
+def test_with_no_ram_left_for_it_the_code_waits_for_flash(interrupt_cycles, monkeypatch):
+    def with_ballast(setup):
+        texts = headers(setup)
+        more = re.sub(r"(#define FXHEKM_WORDS) (\w+)", r"\1(...) (21000 + \2(__VA_ARGS__))", texts["fxhekm_config.h"])
+        return texts | {"fxhekm_config.h": more}
+
+    setup = setup_of("fixed", 16000, 700, 128, 128, 64, 32, True, samples=600)
+    from_ram = live(setup, interrupt_cycles)
+    monkeypatch.setattr("fxhekm_codegen.kinds.c.headers", with_ballast)
+    assert run_hil(setup, "emulator", "live", firmware=build(setup)).mismatches == 0
+    assert from_ram + 100 < max(interrupt_cycles) < FROM_FLASH * from_ram
+
+
+def test_the_stack_has_a_guard_below_it(emulator):
+    from unicorn.arm_const import UC_ARM_REG_SP
+
+    from fxhekm_hil.ports.emulators.stm32f429 import create
+
+    board = create(build(setup_of("fixed", 8000, 16, 8, 8)).image)
+    board.wait(0.05)
+    board.processor.engine.reg_write(UC_ARM_REG_SP, board.processor.guard.stop - 64)
+    with pytest.raises(DeviceError, match="stack overflowed"):
+        board.wait(0.05)
+
+
 # The floor is a cycle for each word loaded or stored, and for each multiply or float add.
-@pytest.mark.parametrize(("kind", "update_floor", "path_floor"), [("q", 5, 0.75), ("f32", 8, 2.5)])
-def test_the_inner_loops_are_near_their_floors(kind, update_floor, path_floor, compiler):
+@pytest.mark.parametrize(
+    ("kind", "update_floor", "path_floor", "block_floor"), [("q", 5, 0.75, 3), ("f32", 8, 2.5, 5.25)]
+)
+def test_the_inner_loops_are_near_their_floors(kind, update_floor, path_floor, block_floor, compiler):
     run = EmulatedRunner(kind, "cortex-m4", compiler)
     run.program.start_counting()
     sample, word = (np.int16, np.int32) if kind == "q" else (np.float32, np.float32)
@@ -91,11 +150,16 @@ def test_the_inner_loops_are_near_their_floors(kind, update_floor, path_floor, c
         run("update", np.zeros(count, word), first, second, np.ones(1, word), count, np.zeros(1, np.uint32))
         update = run.program.cost.cycles
         run("four_sums", np.zeros(8, word), first, second, count)
-        return np.array([update, run.program.cost.cycles / 4])
+        path = run.program.cost.cycles / 4
+        run("four_updates", np.zeros(count, word), first, np.zeros(4, word), count, np.zeros(1, np.uint32))
+        moves = run.program.cost.cycles
+        run("four_weighs", np.zeros(4, word), np.zeros(count, word), first, count)
+        return np.array([update, path, (moves + run.program.cost.cycles) / 4])
 
-    update, path = (cycles(512) - cycles(256)) / 256
+    update, path, blocks = (cycles(512) - cycles(256)) / 256
     assert update_floor <= update <= 1.11 * update_floor
     assert path_floor <= path <= path_floor + 0.25
+    assert block_floor <= blocks <= 1.14 * block_floor
 
 
 def test_an_rp2040_has_time_to_spare_for_128_taps_at_8_khz(compiler):
