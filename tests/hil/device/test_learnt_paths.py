@@ -5,6 +5,7 @@ import pytest
 
 import fxhekm
 import fxhekm_hil
+from fxhekm.setups.deadline import load_of
 from fxhekm_hil.device.wiring import PlantWiring
 from hil.benches import HOST, SECONDARY, Target, direct, on_socket, power_db
 
@@ -21,7 +22,8 @@ def rewired(target, gain=-1):
     ids=str,
 )
 def test_swapped_wires_are_learnt_bit_for_bit(target, mode):
-    result = fxhekm_hil.run_hil(rewired(target), target.port, mode)
+    result = fxhekm_hil.run_hil(setup := rewired(target), target.port, mode)
+    assert result.status.worst_cycles <= load_of(setup).cycles + target.description.conversion_cycles
     assert result.passed, result.failure
     assert (result.compared, result.largest_difference, result.status.relearnt) == (12000, 0, 1)
     assert power_db(result.signals.d[-2000:]) - power_db(result.signals.e[-2000:]) > 12
