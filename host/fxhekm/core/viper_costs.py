@@ -19,8 +19,8 @@ def viper_cycles(shape: Shape) -> float | None:
     if shape.whitening_taps:
         cycles += 3250 + 222 * shape.whitening_taps
     if shape.delay_compensation:
-        cycles += 1200 + 131 * shape.taps + _path(shape.secondary_taps)
-    return cycles + 1000 * shape.power_limiter + _slow_work(shape)
+        cycles += 2200 + 131 * shape.taps + _path(shape.secondary_taps)
+    return cycles + _slow_work(shape)
 
 
 def _path(taps: int) -> int:
