@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from fxhekm.boards.description import board_names, load_board
+
 ROOT = Path(__file__).parents[2]
 FIRMWARE_EXTRA = ["ziglang", "unicorn", "elftools", "pyocd", "platformio", "rp2040py", "mpremote", "distributed"]
 # A None in sys.modules makes a package look absent.
@@ -50,8 +52,10 @@ def test_doctor_runs_every_target_from_the_wheel(installed, require):
     status, result, _ = installed("doctor", "--json")
     states = {check["name"]: check["state"] for check in result["checks"]}
     assert status == 0
-    for board in (ROOT / "firmware" / "boards").glob("*/board.toml"):
-        require(states[f"emulated {board.parent.name}"] == "ok", f"the emulator of {board.parent.name}")
+    emulated = [name for name in board_names() if load_board(name).emulator]
+    assert emulated
+    for name in emulated:
+        require(states[f"emulated {name}"] == "ok", f"the emulator of {name}")
 
 
 def test_doctor_names_a_missing_compiler(installed):
