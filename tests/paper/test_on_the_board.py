@@ -15,7 +15,8 @@ def toolchain(require):
 
 
 def assert_bit_exact(design):
-    result = run_hil(design.with_values({"noise.samples": 600}), "emulator")
+    short = {"noise.samples": 600, "require.reduction_db": -0.5}  # one impulse can outweigh all the rest of so few
+    result = run_hil(design.with_values(short), "emulator")
     assert (result.backend, result.compared, result.mismatches) == ("emulator", 600, 0)
     assert result.passed  # the final weights and the counters agree too
     assert abs(result.signals.w).max() > 0.2  # and they did move

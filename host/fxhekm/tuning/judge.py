@@ -147,7 +147,9 @@ class Judge:
             return price
         # What the user gave may be over budget already. Then only making it worse is barred.
         worse = best is not None and (self.fits(best) or load > self._load(best))
-        return math.inf if self._binding and worse else OVERLOAD_DB + price
+        if self._binding:
+            return math.inf if worse else price + FORBIDDEN_DB * (1 + load)
+        return price + OVERLOAD_DB
 
     def _load(self, point: Point) -> float:
         return load_of_values(self._bench, self._space.values(point), self._board)

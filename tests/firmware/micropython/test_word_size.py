@@ -20,7 +20,7 @@ SHORT_CUTS = {
         "((high << 20) | low) >> dropped",
     ),
     "a long shift": ("fxhekm_step", "if up >= -31:", "if up >= -60:"),
-    "an int on the heap": ("fxhekm_step", "_mantissa(memory, log))", "_mantissa(memory, log | (1 << 29) | (1 << 30)))"),
+    "an int on the heap": ("fxhekm_step", "e * int(_mantissa(memory, log", "e * int(_mantissa(memory, log | 3 << 29"),
 }
 
 

@@ -70,6 +70,7 @@ def test_a_microphone_that_vanishes_ends_the_run():
 def test_the_command_ends_cleanly(design_file, ending):
     command = [sys.executable, "-m", "fxhekm_cli", "monitor", design_file(known()), "--port", PORT]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    pipes["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits "ignore"
     with studio(8000, "fan", 15, here=False) as rig, subprocess.Popen(command, **pipes) as watcher:
         try:
             while rig()["reduction_db"] < 10:
