@@ -136,7 +136,6 @@ typedef struct {
     const FXHEKM_T(history) *direction; /* `filtered`, or the whitener's */
     FXHEKM_T(loudspeaker) *output; /* its loudspeaker, if this is the last branch to move these weights */
     int32_t dither;
-    bool mild; /* it gets only part of that noise */
     FXHEKM_WORD sum; /* of its path, in this sample */
 } FXHEKM_T(branch);
 

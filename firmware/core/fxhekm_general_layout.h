@@ -43,7 +43,6 @@ static word_t *place_branches(general_t *g, const fxhekm_params *p, word_t *memo
                 b->output = m == p->microphones - 1 ? g->loudspeakers + k : 0;
                 b->direction = p->whitening_taps ? &b->whitener.direction : &b->filtered;
                 b->dither = first < p->effort_taps ? first : 0; /* so that no two filters see the same noise */
-                b->mild = p->structure && j < p->references;
                 place_path(&b->path, b->link->path.taps, p->secondary_taps, b->link->path.stages); /* the link's copy */
                 b->path.stages = memory;
                 memory = place_history(&b->filtered, memory + FXHEKM_STAGE_WORDS_, FXHEKM_TAPS_LENGTH_(p->taps), 0);

@@ -32,22 +32,31 @@ FXHEKM_INLINE void admit_samples(general_t *g, const fxhekm_params *p, int32_t p
 }
 
 /* Sums that are made ahead would see a tracker's change of the taps later on some processors than on others, so they
- * count as 0 while it is `blind`. The filters have a loop to themselves, because they leave no register alone. */
+ * count as 0 while it is `blind`. The sums are left in the units of x'. */
+FXHEKM_INLINE void add_effort(const general_t *g, const fxhekm_params *p, branch_t *first, int32_t count)
+{
+    EACH(branch_t, b, first, count) {
+        const word_t noise = p->effort_taps ? dither(g->config, &b->dither) : 0;
+        const bool mild = p->structure && b->xs < &g->inputs[p->references].xs;
+        b->sum = (g->blind ? 0 : bounded(rescale(b->sum, p->filtered_shift))) + (mild ? noise / MILD_EFFORT : noise);
+    }
+}
+
+/* The filters have a loop to themselves, because they leave no register alone. */
 STAGE(filter_branches, branch_t)
 {
     EACH(branch_t, b, first, count) {
         b->sum = mode & FXHEKM_DECIMATED ? filter_once(&b->path, b->xs->newest) : through(&b->path, b->xs->newest);
     }
-    const int32_t shift = p->filtered_shift, taps = p->taps;
-    const bool unusual = p->effort_taps | g->blind;
+    int32_t shift = p->filtered_shift;
+    if (FXHEKM_RARELY(p->effort_taps | g->blind)) {
+        add_effort(g, p, first, count);
+        shift = 0;
+    }
+    const int32_t taps = p->taps;
     squares_t squares = no_squares();
     EACH(branch_t, b, first, count) {
-        word_t filtered = rescale(b->sum, shift);
-        if (FXHEKM_RARELY(unusual)) {
-            const word_t noise = p->effort_taps ? dither(g->config, &b->dither) : 0;
-            filtered = (g->blind ? 0 : bounded(filtered)) + (b->mild ? noise / MILD_EFFORT : noise);
-        }
-        const sample_t entering = narrow(g->counters, filtered);
+        const sample_t entering = narrow(g->counters, rescale(b->sum, shift));
         squares = add_squares(squares, entering, push(&b->filtered, entering)[taps]);
     }
     if (!p->whitening_taps) {
