@@ -16,17 +16,30 @@ import numpy as np
 from scipy.optimize import linprog
 
 from fxhekm.core import cycle_prices
-from fxhekm.core.cycle_costs import Formula
+from fxhekm.core.cycle_costs import Formula, Shape
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "hil" / "cycles"))
 from timed_shapes import random_shape, timed
 
 NAMES = list(cycle_prices.PRICES)
 SHARES = {"plain": 1.0, "general": 1.0, "decimated": 0.6, "tracking": 0.2}
+# The rate, the lengths, delay compensation and the channels of designs as users have them. These count for more.
+USUAL = (
+    (8000, 128, 128, 128, 0, 32, True, 1, 2, 2),
+    (16000, 256, 256, 256, 0, 32, True),
+    (48000, 256, 256, 256, 0, 0, False),
+    (8000, 32, 16, 16, 0, 0, False),
+)
+USUAL_WEIGHT = 12
+
+
+def usual(arithmetic):
+    return [Shape(arithmetic, *values, effort=values[6], power_limiter=values[6]) for values in USUAL]
 
 
 def measure(cpu, arithmetic, count):
     rng = np.random.default_rng(1)
+    yield from ((shape, timed(shape, cpu, compiler)) for shape in usual(arithmetic) for compiler in ("zig", "gcc"))
     for kind, share in SHARES.items():
         for n in range(round(share * count)):
             shape = random_shape(rng, arithmetic, kind)
@@ -51,7 +64,8 @@ def fit(cpu, measured):
             cycles.append(slowest)
             owners.append(number)
     rows, cycles, owners = np.array(rows), np.array(cycles, float), np.array(owners)
-    overshoot = (rows / (cycles * np.bincount(owners)[owners])[:, None]).sum(axis=0)
+    weights = np.array([USUAL_WEIGHT if shape in usual(shape.arithmetic) else 1 for shape, _ in measured])
+    overshoot = (rows * ((weights / np.bincount(owners))[owners] / cycles)[:, None]).sum(axis=0)
     # A little is to spare for the shapes that were not timed, and for rare ends of a history or a pass.
     prices = linprog(overshoot + 1e-9, -rows, -(cycles * 1.005 + 15)).x
     return prices, np.array(
