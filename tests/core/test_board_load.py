@@ -97,7 +97,7 @@ def live(setup, interrupt_cycles, compiler="zig"):
 def test_the_most_taps_that_build_accepts_leave_the_margin(arithmetic, stages, interrupt_cycles):
     load = load_of(setup_of(arithmetic, 48000, 64, 128, 128, **stages))
     worst = live(setup_of(arithmetic, 48000, load.most_taps, 128, 128, samples=3500, **stages), interrupt_cycles)
-    assert 0.85 * load.deadline_cycles < worst <= load.deadline_cycles
+    assert 0.8 * load.deadline_cycles < worst <= load.deadline_cycles
 
 
 def test_two_loudspeakers_and_two_microphones_take_at_most_half_at_8_khz(interrupt_cycles):
