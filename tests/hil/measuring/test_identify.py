@@ -116,12 +116,13 @@ def test_takes_that_memory_cuts_short_are_joined_with_no_seam(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["1x2x2", "feedback", "hybrid", "decimated"])
-def test_each_structure_is_measured_and_then_cancels_live(emulated, cli, design_file, tmp_path, name):
+def test_each_structure_is_measured_and_then_cancels_live(emulated, tmp_path, name):
     truth, out = emulated.structure(name, **{"noise.samples": 4000}), tmp_path / "rig.toml"
-    file = design_file(truth)
-    found = cli("identify", file, "--port", "emulator", "--seconds", 1, "--level", 0.1, "--out", out, "--json").json
-    assert [one["polarity"] for one in found["loudspeakers"]] == ([-1, 1] if name == "1x2x2" else [-1])
-    assert (tmp_path / "rig-paths.png").read_bytes().startswith(b"\x89PNG")
+    with fxhekm_hil.connect(truth, "emulator") as device:
+        found = fxhekm_hil.identify(device, seconds=1, level=0.1)
+    found.save(out)
+    assert [one["polarity"] for one in found.summary()["loudspeakers"]] == ([-1, 1] if name == "1x2x2" else [-1])
+    assert len(found.figure().axes) == (4 if name == "feedback" else 8)
     measured = fxhekm.prepare(out)
     if name == "1x2x2":
         for paths, true in zip(measured.scenario.stages[0].secondary.transpose(1, 2, 0), EARS, strict=True):
@@ -149,6 +150,7 @@ def test_the_command_writes_a_design_and_overwrites_nothing(cli, design_file, tm
     arguments = ("identify", file, "--port", "host", "--seconds", 0.5)
     assert cli(*arguments, "--out", out, "--json").json["secondary"]["peak_index"] == 2
     assert out.read_text().startswith("# My bench")
+    assert out.with_name("measured-paths.png").read_bytes().startswith(b"\x89PNG")
     measured = fxhekm.prepare(out)
     assert measured.core.params["output_limit"] == HOST.bench().core.params["output_limit"]
     assert np.std(measured.scenario.first.x) == pytest.approx(np.std(HOST.bench().scenario.first.x), rel=0.05)
@@ -168,7 +170,9 @@ def test_the_command_writes_a_design_and_overwrites_nothing(cli, design_file, tm
     assert out.read_text().endswith("# edited\n")
 
 
-def test_identify_design_and_live_on_a_real_duct(emulated, field_data, cli, design_file, tmp_path):
+def test_identify_design_and_live_on_a_real_duct(emulated, field_data, cli, design_file, tmp_path, monkeypatch):
+    monkeypatch.setattr("fxhekm.tuning.judge.MAX_RUNS", 12)  # the search has its own tests
+    monkeypatch.setattr("fxhekm.tuning.judge.MIN_RUNS", 12)
     duct = field_data / "paths" / "duct_pole_zero.mat"
     noise = {"reference": field_data / "noise" / "helicopter_cabin.ogg", "seconds": 3}
     paths = {
