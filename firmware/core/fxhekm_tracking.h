@@ -40,11 +40,13 @@ static inline int32_t holdoff(const tracking_t *t) { return t->strikes ? 4 * t->
 #include "fxhekm_tracking_layout.h"
 #include "fxhekm_tracking_rest.h"
 
-/* A new primary path can trip the supervisor too, and the silence of its mute shows that. */
+/* A new primary path can trip the supervisor too, and the silence of its mute shows that. So can too large a step, and
+ * then the models foresaw the harm. */
 static bool mute_blames_loudspeaker(const general_t *g, const tracking_t *t)
 {
     const fxhekm_supervisor *levels = &g->supervisor;
-    return levels->strikes > 2 || !t->fit.sources[0].channels || (levels->mute == 2 && 2 * t->mismatch < levels->predicted);
+    const bool same_primary = levels->mute == 2 && 2 * t->mismatch < levels->predicted;
+    return levels->strikes > 2 || !t->fit.sources[0].channels || (same_primary && !t->foreseen);
 }
 
 /* With feedback control the error drives the loudspeakers, so no mismatch can be told from foreign noise. What is left
@@ -74,6 +76,7 @@ static bool watch_tick(general_t *g, tracking_t *t)
     t->limited = g->counters->limited;
     t->predicted += (g->supervisor.predicted - t->predicted) >> (t->calm < 512 ? 6 : 11);
     follow_mismatch(g, t);
+    t->foreseen = muted ? t->foreseen : t->mismatch < g->supervisor.error / 8;
     t->howl = muted ? 0 : fxhekm_max(t->howl + (clipped && p->feedback_taps && is_howling(t, &g->supervisor) ? 1 : -1), 0);
     t->howl = fxhekm_min(t->howl, p->trip_ticks + 1);
     if (muted) {

@@ -86,6 +86,7 @@ typedef struct {
     int32_t ticks;                 /* of this phase */
     uint32_t limited;              /* the loop's count, a tick ago */
     int32_t mismatch;              /* its level at the supervisor's instants */
+    bool foreseen;                 /* the models explained the error when the loudspeakers last played */
     int32_t predicted;             /* the level of the predicted noise, over seconds */
     int32_t howl;                  /* ticks of evidence of a howl */
     int32_t strain;                /* ticks of evidence that a feedback controller plays to no effect */

@@ -57,7 +57,7 @@ class Tracker:
         self._microphones, self._loudspeakers = np.ones(c.microphones), np.ones(c.loudspeakers)  # 1 for each alive
         self._kept = np.ones(c.loudspeakers)
         self.fitted, self._stretch, self._bare, self._mismatch, self._credit = False, 0.0, 0.0, 0.0, 0.0
-        self._predicted, self._howl = 0.0, 0
+        self._predicted, self._howl, self._foreseen = 0.0, 0, False
         self._learnt = self._strikes = self._calm = self._strain = self._limited = self._ticks = 0
         self._blind = self._sloping = self._filling = self._installing = self._rested = 0  # samples
         self._beat_ticks = self._beat_cycles = self._owed = 0
@@ -121,13 +121,11 @@ class Tracker:
         self._follow_mismatch()
         howling = predicted > 3 * self._predicted and min(2 * self._mismatch, 4 * antinoise) > error
         howling &= clipped and self._loop.paths[2].size > 0
+        self._foreseen = self._foreseen if supervisor.mute else self._mismatch < error / 8
         self._howl = 0 if supervisor.mute else max(self._howl + 2 * howling - 1, 0)
         if supervisor.mute:
-            same_primary = supervisor.mute == 2 and self._mismatch < predicted / 2
-            self._strain, stale = (
-                0,
-                supervisor.mute > 1 and (supervisor.strikes > 2 or not self._explains or same_primary),
-            )
+            blamed = supervisor.mute == 2 and self._mismatch < predicted / 2 and not self._foreseen
+            self._strain, stale = 0, supervisor.mute > 1 and (supervisor.strikes > 2 or not self._explains or blamed)
         elif self._c.structure != "feedforward":
             strained = antinoise > 2 * max(error, predicted) and 2 * error > predicted
             self._strain = min(max(self._strain + 2 * strained - 1, 0), STRAINED_TICKS)
