@@ -150,7 +150,7 @@ def changed(design, **change):
     return design.with_values({"controller.tracking": True, "plant.changes": [{"at_seconds": CHANGE, **change}]})
 
 
-@pytest.mark.parametrize(("arithmetic", "seconds"), [("fixed", 10), ("float64", 7)])
+@pytest.mark.parametrize(("arithmetic", "seconds"), [("fixed", 10), ("float64", 8)])
 def test_one_of_several_loudspeakers_may_be_swapped(arithmetic, seconds):
     design = changed(several(1, 2, 2, seconds), secondary_gain=[[1, -1], [1, -1]])
     trial = run(design, arithmetic)
