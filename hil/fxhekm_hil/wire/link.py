@@ -134,7 +134,8 @@ class Link:
         heard = f" It sent {self._heard!r}." if self._heard else ""
         return DeviceError(
             f"No fxhekm firmware answered on {self.name} within {waited_s:.0f} s.{heard} Program the board with "
-            f"`fxhekm flash`, and check that it was built for {self._port.baudrate} baud.{known}"
+            f"`fxhekm flash`, or with its own tools if it uses the library, and check that it was built for "
+            f"{self._port.baudrate} baud.{known}"
         )
 
 
