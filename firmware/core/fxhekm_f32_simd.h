@@ -1,7 +1,25 @@
 /* The float32 kernels for a desktop processor. Whatever does not fill a vector is left to the portable ones. */
 #include "fxhekm_simd.h"
 
+#define LANES (FXHEKM_AVX2 ? 8 : 4)
 #define SUMS 4 /* independent sums, to hide the latency of an addition */
+typedef VECTOR(float, LANES) floats;
+typedef VECTOR(float, 4) four_floats;
+
+#if FXHEKM_AVX2
+FXHEKM_INLINE floats multiply_add(floats a, floats b, floats c) { return _mm256_fmadd_ps(a, b, c); }
+FXHEKM_INLINE four_floats folded(floats v) { return _mm256_castps256_ps128(v) + _mm256_extractf128_ps(v, 1); }
+#else
+FXHEKM_INLINE floats multiply_add(floats a, floats b, floats c) { return a * b + c; }
+FXHEKM_INLINE four_floats folded(floats v) { return v; }
+#endif
+
+FXHEKM_INLINE float total_floats(floats lanes)
+{
+    four_floats v = folded(lanes);
+    v += (four_floats){v[2], v[3], v[2], v[3]};
+    return v[0] + v[1];
+}
 
 /* Of fewer than eight taps. The newest sample comes last, because the others are ready long before it. */
 FXHEKM_INLINE float short_dot(const float *filter, const float *samples, int32_t count)

@@ -17,6 +17,7 @@ from fxhekm.support.errors import ToolchainError
 from fxhekm.support.locations import cache_folder
 
 WARNINGS = ("-Wall", "-Wextra", "-Wconversion", "-Werror")
+_EXTENSIONS = (("avx2", "fma"), ("bmi", "bmi2", "lzcnt"), ("avx512bw", "avx512dq", "avx512vl", "avx512vnni"))
 
 
 def host_compiler() -> list[str]:
@@ -66,7 +67,7 @@ def _fault(compiler: str) -> str | None:
 
 @cache
 def vector_flags(compiler: tuple[str, ...]) -> tuple[str, ...]:
-    """The flags that turn on AVX2 and FMA, if this processor has them.
+    """The flags that turn on each set of `_EXTENSIONS` that this processor has.
 
     They are named, and not left to -march=native, so that a cache shared between computers keeps their builds apart.
     """
@@ -76,7 +77,8 @@ def vector_flags(compiler: tuple[str, ...]) -> tuple[str, ...]:
         macros = run_tool([*compiler, "-march=native", "-dM", "-E", "-x", "c", os.devnull], "The C compiler").split()
     except ToolchainError:
         return ()
-    return ("-mavx2", "-mfma") if {"__AVX2__", "__FMA__"} <= set(macros) else ()
+    present = [names for names in _EXTENSIONS if {f"__{name.upper()}__" for name in names} <= set(macros)]
+    return tuple(f"-m{name}" for names in present for name in names)
 
 
 def compile_for_host(

@@ -16,7 +16,12 @@ FORMATS = {
     "q": ("-DSAMPLE_T=int16_t", "-DWORD_T=int32_t", "-DSUM_T=int64_t"),
     "f32": ("-DSAMPLE_T=float", "-DWORD_T=float", "-DSUM_T=float"),
 }
-HOST_FLAGS = {"portable": ("-DFXHEKM_PORTABLE",), "widest vectors": (), "four lanes": ("-U__AVX2__",)}
+HOST_FLAGS = {
+    "portable": ("-DFXHEKM_PORTABLE",),
+    "widest vectors": (),
+    "eight lanes": ("-U__AVX512VNNI__",),
+    "four lanes": ("-U__AVX2__",),
+}
 GUARD = 16  # elements on each side of an array, which must come back unchanged
 
 
