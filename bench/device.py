@@ -42,6 +42,7 @@ OFF = {  # what takes each stage out of a design
     "supervisor": {"supervisor": False, "tracking": False},
     "tracking": {"tracking": False},
     "block_update": {"block_update": False},
+    "coarse_step": {"coarse_step": False},
     "decimation": {"decimation": 1},
 }
 ON = {
@@ -50,6 +51,7 @@ ON = {
     "dc_block_hz": 2.0,
     "tracking": True,
     "block_update": True,
+    "coarse_step": True,
     "decimation": 2,
 }
 
@@ -109,23 +111,24 @@ def best_rival(kind: str, setup: Setup, compiler: str) -> Row:
 
 
 def compare(arithmetic: str, channels: int, taps: int, compiler: str) -> Row:
-    """Each side at its quickest: ours with or without the update in blocks."""
+    """Each side at its quickest: ours with the coarse step, and with or without the update in blocks."""
 
     def design(**additions: Any) -> Setup:
         samples = 2000 + SAMPLES_PER_TAP * taps * channels
         return workload.setup(taps, taps, SAMPLE_RATE, samples, channels, arithmetic=arithmetic, **additions)
 
-    setups = [design(block_update=blocks) for blocks in (False, True)]
+    setups = [design(block_update=blocks, coarse_step=True) for blocks in (False, True)]
     costs = [measure_core(setup, compiler=compiler) for setup in setups]
     blocks = costs[1].cycles < costs[0].cycles
     setup, cost = setups[blocks], costs[blocks]
     row = {"arithmetic": arithmetic, "taps": taps, "channels": f"1x{channels}x{channels}", "block_update": blocks}
-    row |= vars(cost) | {"exact_cycles": costs[0].cycles, "reduction_db": our_reduction(setup, compiler)}
+    row |= vars(cost) | {"exact_cycles": measure_core(design(), compiler=compiler).cycles}
+    row |= {"reduction_db": our_reduction(setup, compiler)}
     for name, keys in (
         ("whitening", {"whitening_taps": min(32, taps // 2)}),
         ("compensation", {"delay_compensation": True}),
     ):
-        dearer = design(block_update=blocks, effort_db=OFF_DB, limiter="clip", **keys)
+        dearer = design(block_update=blocks, coarse_step=True, effort_db=OFF_DB, limiter="clip", **keys)
         row[f"{name}_cycles"] = measure_core(dearer, compiler=compiler).cycles - cost.cycles
     rivals = {"cmsis": "f32"} if arithmetic == "float32" else {"cmsis": "q31"} | {"cmsis_q15": "q15"}
     for prefix, kind in list(rivals.items())[: 2 if channels == 1 else 1]:

@@ -12,6 +12,7 @@ import numpy as np
 
 import fxhekm
 from fxhekm.dsp.filters import rms
+from fxhekm.setups.lengths import SAVINGS
 from fxhekm.tuning.ordeals import KNOCK_RATE, KNOCK_SIZE
 
 PLANTS: dict[str, tuple[int, int, Any, Any]] = {  # the sample rate, the taps, and the two paths
@@ -56,6 +57,8 @@ def gaps_db(design: fxhekm.Design) -> dict[str, tuple[float, float]]:
         "estimate one sample late": np.r_[0, path[:-1]],
     }
     trials = {"as tuned": {}, "knocks": {"noise.disturbance": knocks}}
+    for saving in ("no saving", *SAVINGS):
+        trials[saving] = {f"controller.{key}": key == saving for key in SAVINGS}
     trials |= {name: {"controller.secondary_estimate": estimate} for name, estimate in estimates.items()}
     for db in (-30, -20):
         drifted = {"plant.secondary": path + 10 ** (db / 20) * error, "controller.secondary_estimate": path}
@@ -71,11 +74,11 @@ def main() -> None:
     results = []
     for name, design in cases(Path(sys.argv[1])):
         results.append(gaps_db(design))
-        print(f"{name:28}", *(f"{gap:5.1f}" for _, gap in results[-1].values()), flush=True)
+        print(f"{name:28}", *(f"{gap:5.2f}" for _, gap in results[-1].values()), flush=True)
     for trial in results[0]:
         reductions, gaps = np.transpose([result[trial] for result in results])
         print(
-            f"{trial:30} gap: mean {gaps.mean():.1f}, median {np.median(gaps):.1f}, worst {gaps.max():.1f} dB; "
+            f"{trial:30} gap: mean {gaps.mean():.2f}, median {np.median(gaps):.2f}, worst {gaps.max():.2f} dB; "
             f"{(gaps <= 3).sum()} of {len(gaps)} within 3 dB; least reduction {reductions.min():.1f} dB"
         )
 

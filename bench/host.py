@@ -2,7 +2,8 @@
 
     python bench/host.py [--json] [--repeats N]
 
-Each rate is the best of the repeats, taken in turn. The exit status is 1 if a target is missed.
+Each rate is the best of the repeats, taken in turn. Ours have the coarse step, but for those called exact.
+The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -39,8 +40,8 @@ def best_seconds(
     return best
 
 
-def our_loop(taps: int, samples: int, arithmetic: str = "float32") -> Callable[[], Floats]:
-    setup = workload.setup(taps, PATH_TAPS, 16000, samples, arithmetic=arithmetic)
+def our_loop(taps: int, samples: int, arithmetic: str = "float32", coarse_step: bool = True) -> Callable[[], Floats]:
+    setup = workload.setup(taps, PATH_TAPS, 16000, samples, arithmetic=arithmetic, coarse_step=coarse_step)
     data, noise = setup.core, setup.scenario.first
     return lambda: Core(data).run(setup.scenario, noise).e
 
@@ -51,6 +52,8 @@ def compare(taps: int, repeats: int) -> dict[str, Any]:
     runs = {
         "float32": our_loop(taps, SAMPLES),
         "fixed": our_loop(taps, SAMPLES, "fixed"),
+        "float32_exact": our_loop(taps, SAMPLES, coarse_step=False),
+        "fixed_exact": our_loop(taps, SAMPLES, "fixed", coarse_step=False),
         "numba": lambda: numba_loop(*single, taps, True),
         "numba_fxnlms": lambda: numba_loop(*single, taps, False),
         "adafilt": lambda: adafilt_loop(noise.x[:ADAFILT_SAMPLES], noise.d, path, taps),

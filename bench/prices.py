@@ -10,6 +10,7 @@ import argparse
 import math
 import re
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,9 @@ def measure(cpu, arithmetic, count):
             shape = random_shape(rng, arithmetic, kind)
             for compiler in ("zig", "gcc") if kind != "tracking" else (("zig", "gcc")[n % 2],):
                 yield shape, timed(shape, cpu, compiler, n)
+                if kind == "plain":  # the difference is too small to be told from shapes that differ in more
+                    twin = replace(shape, coarse_step=not shape.coarse_step)
+                    yield twin, timed(twin, cpu, compiler, n)
 
 
 def fit(cpu, measured):

@@ -34,7 +34,7 @@ def setup(
     """FXHEKM with every default, the supervisor among them, but no whitening or delay compensation unless asked."""
     primary, secondary = paths(taps, secondary_taps)
     plain = {"taps": taps, "secondary_taps": secondary_taps, "whitening_taps": 0, "delay_compensation": False}
-    plain |= {"block_update": False, "tracking": False}
+    plain |= {"block_update": False, "coarse_step": False, "tracking": False}
     values = {
         "sample_rate": sample_rate,
         "plant": {"primary": primary, "secondary": secondary} if channels == 1 else crossed(primary, secondary),

@@ -73,7 +73,7 @@ typedef struct {
     int32_t limiter_attack;   /* log: the most that one clipped sample turns the output down; 0 for a clip alone */
     int32_t limiter_release;  /* Q8 of a log: how much faster it comes up again in each tick than in the last */
     int32_t effort_taps;      /* length of `effort`; needs `compensate` */
-    int32_t microphones;      /* not 0: the general loop runs. All but `block_update` of the rest are for it alone. */
+    int32_t microphones;      /* not 0: the general loop runs. The rest, up to `fitting_cycles`, are for it alone. */
     int32_t loudspeakers;
     int32_t references;
     int32_t structure;        /* 0: feedforward; 1: feedback, with no references; 2: hybrid */
@@ -89,6 +89,7 @@ typedef struct {
     int32_t fitting_pieces;   /* such pieces in a sample */
     int32_t fitting_cycles;   /* the most updates of each tap in one relearning */
     int32_t block_update;     /* 1: visit most weights in one sample of four. Needs 8 taps, and no `decimation`. */
+    int32_t coarse_step;      /* 1: size each step roughly, and so quickly. Needs `normalise` and `scale_rate`. */
 } fxhekm_params;
 
 /* Counts since init(). They wrap. */

@@ -94,7 +94,7 @@ void NAME(link_stages)(config_t *config)
 }
 
 /* A controller of more channels hears silence on the others, and no memory is touched that should not be. */
-FXHEKM_OUTLINE sample_t first_output(state_t *s, sample_t x)
+static sample_t first_output(state_t *s, sample_t x)
 {
     general_t *g = s->general;
     sample_t xs[FXHEKM_MAX_CHANNELS], ys[FXHEKM_MAX_CHANNELS];
@@ -151,9 +151,6 @@ void NAME(adapt_frame)(state_t *s, const sample_t *e)
     }
 }
 
-sample_t NAME(output)(state_t *s, sample_t x)
-{
-    return FXHEKM_RARELY(s->general) ? first_output(s, x) : plain_output(s, x);
-}
+sample_t NAME(output)(state_t *s, sample_t x) { return plain_output(s, x); }
 
 void NAME(adapt)(state_t *s, sample_t e) { s->adapt(s, e); }

@@ -37,6 +37,9 @@ static bool format_valid(const fxhekm_f32_config *config)
     return filter_valid(config->weights, fxhekm_items(&config->params, FXHEKM_WEIGHTS)) && fxhekm_abs(config->params.log_delta) <= 100 * FXHEKM_LOG_ONE;
 }
 
+#define NO_SAMPLE (pun_t){.bits = 0x7F800000u}.value /* infinity */
+static inline bool is_sample(float value) { return !exceeds(value, 0x1p16f); }
+
 static inline float narrow(fxhekm_counters *counters, float value)
 {
     if (FXHEKM_RARELY(exceeds(value, 0x1p16f))) {
@@ -94,7 +97,7 @@ static inline float exp2_of(int32_t log)
 static inline int32_t log_size(float value)
 {
     uint32_t bits = magnitude(value);
-    return ((int32_t)(bits >> 23) - 127) * FXHEKM_LOG_ONE + fxhekm_interpolate(fxhekm_log2_table, (bits >> 7) & 0xFFFFu);
+    return ((int32_t)(bits >> 23) - 127) * FXHEKM_LOG_ONE + fxhekm_interpolate(FXHEKM_LOG2, (bits >> 7) & 0xFFFFu);
 }
 
 static inline float scaled(float value, int32_t log) { return value * exp2_of(log); }
@@ -154,13 +157,19 @@ static inline bool excited(const fxhekm_f32_energy *energy, float total)
 
 static inline int32_t log_energy(float energy) { return log_size(energy); }
 
-static inline float amplify(fxhekm_counters *counters, float e, int32_t log)
+/* A float's bits are its coarse log. */
+static inline int32_t coarse_log_energy(float energy) { return (int32_t)((pun_t){energy}.bits >> 7) - 127 * FXHEKM_LOG_ONE; }
+static inline int32_t coarse_log_size(float value) { return (int32_t)((pun_t){value}.bits >> 7 & 0xFFFFFFu) - 127 * FXHEKM_LOG_ONE; }
+
+/* e * 2^log, for a log held from -100 to 32. */
+FXHEKM_INLINE float amplify(fxhekm_counters *counters, float e, int32_t log, const bool coarse)
 {
     (void)counters;
-    if (FXHEKM_RARELY(log < -100 * FXHEKM_LOG_ONE || log > 32 * FXHEKM_LOG_ONE)) {
+    const uint32_t raised = (uint32_t)(log + 100 * FXHEKM_LOG_ONE);
+    if (FXHEKM_RARELY(raised >= 132 * FXHEKM_LOG_ONE)) {
         return e * (log < 0 ? 0x1p-100f : 0x1p32f);
     }
-    return e * exp2_of(log);
+    return e * (coarse ? (pun_t){.bits = (raised + 27 * FXHEKM_LOG_ONE) << 7}.value : exp2_of(log));
 }
 
 static inline float leak(float weight, int32_t part, int32_t updates)

@@ -27,23 +27,23 @@
     "vldmia %[x]!, " HIGH_##lanes LANES_##lanes(PRODUCT, ACCUMULATE, "vstmia %[w]!, " LOW_##lanes)
 
 /* Leaves fewer than four taps, in `count`. */
-#define IN_BLOCKS(RUN, BLOCK, count)                                                                          \
-    while ((count -= 16) >= 0) {                                                                              \
-        RUN(BLOCK(8) BLOCK(8));                                                                               \
-    }                                                                                                         \
-    if (!(count & 15)) {                                                                                      \
+#define IN_BLOCKS(RUN, BLOCK)                                                                                 \
+    RUN("subs %[count], #16\n bmi 2f\n 1:" BLOCK(8) BLOCK(8) "subs %[count], #16\n bpl 1b\n 2: and %[count], #15"); \
+    if (FXHEKM_USUALLY(!count)) {                                                                             \
         return sum;                                                                                           \
     }                                                                                                         \
     if (count & 8) RUN(BLOCK(8));                                                                             \
     if (count & 4) RUN(BLOCK(4));                                                                             \
     count &= 3
 
-#define RUN_DOT(code) __asm__ volatile(code : [sum] "+t"(sum), [w] "+r"(filter), [x] "+r"(samples) : : SCRATCH)
+#define DOT_OPERANDS [sum] "+t"(sum), [w] "+r"(filter), [x] "+r"(samples)
+#define RUN_DOT(code) __asm__ volatile(code : DOT_OPERANDS, [count] "+r"(count) : : "cc", SCRATCH)
 
+/* The sum and the gain are given a pair of registers, so that a caller saves as few as can be. */
 FXHEKM_INLINE float dot(const float *filter, const float *samples, int32_t count)
 {
-    float sum = 0;
-    IN_BLOCKS(RUN_DOT, DOT, count);
+    register float sum __asm__("s17") = 0;
+    IN_BLOCKS(RUN_DOT, DOT);
     while (count--) {
         sum += *filter++ * *samples++;
     }
@@ -54,7 +54,7 @@ FXHEKM_INLINE float dot(const float *filter, const float *samples, int32_t count
 
 FXHEKM_INLINE float dot_four_taps(float sum, const float *filter, const float *samples)
 {
-    RUN_DOT(DOT(4));
+    __asm__ volatile(DOT(4) : DOT_OPERANDS : : SCRATCH);
     return sum;
 }
 
@@ -116,16 +116,17 @@ FXHEKM_INLINE void move(float *weights, const float *direction, float gain, int3
 }
 
 #define RUN_UPDATE(code)                                                                                      \
-    __asm__ volatile(code : [sum] "+&t"(sum), [w] "+r"(weights), [u] "+r"(direction), [x] "+r"(samples) : [gain] "t"(gain) : SCRATCH)
+    __asm__ volatile(code : [sum] "+&t"(sum), [w] "+r"(weights), [u] "+r"(direction), [x] "+r"(samples), [count] "+r"(count) \
+                     : [gain] "t"(step) : "cc", SCRATCH)
 
 FXHEKM_INLINE float update(float *weights, const float *direction, const float *samples, float gain, int32_t count,
                            uint32_t *saturations)
 {
     (void)saturations;
-    float sum = 0;
-    IN_BLOCKS(RUN_UPDATE, UPDATE, count);
+    register float sum __asm__("s17") = 0, step __asm__("s16") = gain;
+    IN_BLOCKS(RUN_UPDATE, UPDATE);
     while (count--) {
-        *weights += gain * *direction++;
+        *weights += step * *direction++;
         sum += *weights++ * *samples++;
     }
     return sum;

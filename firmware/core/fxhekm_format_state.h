@@ -55,10 +55,10 @@ struct FXHEKM_T(state) {
     struct FXHEKM_T(general) *general; /* if the general loop runs, in place of all that follows */
     FXHEKM_WORD echo;                  /* the loudspeaker's share of the next reference sample */
     FXHEKM_WORD x_offset, e_offset;
-    FXHEKM_SAMPLE x, y;
+    FXHEKM_SAMPLE x, y, e;
     int32_t gate; /* log_gate, or below every level while adaptation rests */
     int32_t wait; /* samples until the next chore */
-    void (*chore)(struct FXHEKM_T(state) *state, FXHEKM_SAMPLE e);
+    void (*chore)(struct FXHEKM_T(state) *state);
     FXHEKM_T(history) xs;
     int32_t to_filtered; /* from the newest x to the newest x' */
     FXHEKM_T(energy) energy;

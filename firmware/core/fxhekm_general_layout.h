@@ -76,6 +76,7 @@ static word_t *general_init(state_t *s, word_t *memory)
     place_weights(memory, config->weights, count);
     memory += 2 * count;
     general_t *g = TAKE(s->general, 1);
+    s->bias = NO_SAMPLE;
     g->config = config;
     g->loop = config->loop;
     g->counters = &s->counters;

@@ -132,21 +132,21 @@ FXHEKM_OUTLINE void share_gain(general_t *g, const microphone_t *microphone, sam
 {
     const int32_t slot = g->block.now ? g->block.now->gain : 0;
     EACH(link_t, link, microphone->links, g->config->params.loudspeakers) {
-        link->gains[slot] = gain(g->counters, g->config, &microphone->step, narrow(g->counters, e - link->withheld), level, normaliser);
+        link->gains[slot] = gain(g->counters, g->config, &microphone->step, narrow(g->counters, e - link->withheld), level, normaliser, g->config->params.coarse_step);
     }
 }
 
-STAGE(size_steps, microphone_t)
+FXHEKM_INLINE void size_each_step(general_t *g, const fxhekm_params *p, microphone_t *first, int32_t count, const int32_t mode, const bool coarse)
 {
     const int32_t slot = mode & FXHEKM_IN_BLOCKS ? g->block.now->gain : 0;
     if (!(mode & FXHEKM_DECIMATED) || first == g->microphones) {
         const level_t energy = counted_energy(&g->energy, p->taps);
-        g->log_energy = log_energy(energy);
+        g->log_energy = energy_level(energy, coarse);
         g->moving = excited(&g->energy, energy) && !g->resting;
     }
     EACH(microphone_t, microphone, first, count) {
         const sample_t e = FXHEKM_RARELY(g->schedule.pieces[FXHEKM_HEAR]) ? corrected_error(g, p, microphone) : microphone->e;
-        int32_t normaliser, level = fxhekm_step_level(&microphone->step, p, log_size(e), g->log_energy, &normaliser);
+        int32_t normaliser, level = error_level(&microphone->step, p, e, g->log_energy, &normaliser, coarse);
         const bool gated = gate_shuts(p, level), moves = !gated && g->moving;
         word_t shared = 0;
         if (gated) {
@@ -158,7 +158,7 @@ STAGE(size_steps, microphone_t)
             share_gain(g, microphone, e, level, normaliser);
             shared = microphone->links->gains[slot];
         } else {
-            shared = FXHEKM_USUALLY(moves) ? gain(g->counters, g->config, &microphone->step, e, level, normaliser) : 0;
+            shared = FXHEKM_USUALLY(moves) ? gain(g->counters, g->config, &microphone->step, e, level, normaliser, coarse) : 0;
             EACH(link_t, link, microphone->links, p->loudspeakers) {
                 link->gains[slot] = shared;
             }
@@ -171,6 +171,15 @@ STAGE(size_steps, microphone_t)
         if (FXHEKM_RARELY(microphone->estimate)) {
             microphone->estimate->x = narrow(g->counters, microphone->accepted + microphone->heard);
         }
+    }
+}
+
+STAGE(size_steps, microphone_t)
+{
+    if (p->coarse_step) {
+        size_each_step(g, p, first, count, mode, true);
+    } else {
+        size_each_step(g, p, first, count, mode, false);
     }
 }
 

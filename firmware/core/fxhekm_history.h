@@ -2,7 +2,8 @@
 
 FXHEKM_INLINE sample_t *store_twice(sample_t *slot, int32_t length, sample_t value)
 {
-    slot[0] = slot[length] = value;
+    slot[0] = value;
+    slot[length] = value;
     return slot;
 }
 

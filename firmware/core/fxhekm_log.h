@@ -7,8 +7,10 @@
 
 #define FXHEKM_LOG_ONE 65536 /* a factor of two */
 
-extern const int32_t fxhekm_log2_table[65];
-extern const int32_t fxhekm_exp2_table[65];
+/* Straight pieces. Each has its start in the lower half and its rise in the upper, so one load fetches both. */
+typedef uint32_t fxhekm_curve[64];
+enum { FXHEKM_LOG2, FXHEKM_EXP2 };
+extern const fxhekm_curve fxhekm_curves[2];
 
 static inline int32_t fxhekm_min(int32_t a, int32_t b) { return a < b ? a : b; }
 static inline int32_t fxhekm_max(int32_t a, int32_t b) { return a > b ? a : b; }
@@ -16,10 +18,10 @@ static inline int32_t fxhekm_abs(int32_t a) { return a < 0 ? -a : a; }
 static inline int32_t fxhekm_clamp(int32_t a, int32_t low, int32_t high) { return fxhekm_min(fxhekm_max(a, low), high); }
 
 /* `fraction` is Q16, below 1. */
-static inline int32_t fxhekm_interpolate(const int32_t table[65], uint32_t fraction)
+static inline int32_t fxhekm_interpolate(int32_t curve, uint32_t fraction)
 {
-    const int32_t *entry = table + (fraction >> 10);
-    return entry[0] + (((entry[1] - entry[0]) * (int32_t)(fraction & 1023u)) >> 10);
+    const int32_t piece = (int32_t)fxhekm_curves[curve][fraction >> 10];
+    return (piece & 0xFFFF) + (((piece >> 16) * (int16_t)(fraction & 1023u)) >> 10);
 }
 
 static inline int32_t fxhekm_leading_zeros(uint32_t value)
@@ -41,7 +43,7 @@ static inline int32_t fxhekm_leading_zeros(uint32_t value)
 /* Of `bits` times 2^(whole - 31), where the top one is set. */
 static inline int32_t fxhekm_log2_of(uint32_t bits, int32_t whole)
 {
-    return whole * FXHEKM_LOG_ONE + fxhekm_interpolate(fxhekm_log2_table, (bits >> 15) & 0xFFFFu);
+    return whole * FXHEKM_LOG_ONE + fxhekm_interpolate(FXHEKM_LOG2, (bits >> 15) & 0xFFFFu);
 }
 
 /* Only the 17 leading bits of `value` matter, and 0 counts as a half. */
@@ -51,7 +53,16 @@ static inline int32_t fxhekm_log2(uint32_t value)
     return fxhekm_log2_of(value << (zeros & 31), 31 - zeros);
 }
 
+/* With a straight line between powers of two, which is up to FXHEKM_COARSE_ERROR low. */
+#define FXHEKM_COARSE_ERROR 5641
+static inline int32_t fxhekm_coarse_log2(uint32_t value)
+{
+    int32_t zeros = fxhekm_leading_zeros(value);
+    return (30 - zeros) * FXHEKM_LOG_ONE + (int32_t)(value << (zeros & 31) >> 15);
+}
+
 /* 2 to the fractional part of `log`, in Q15: from 32768 to 65535. */
-static inline int32_t fxhekm_mantissa(int32_t log) { return fxhekm_interpolate(fxhekm_exp2_table, (uint32_t)log & 0xFFFFu); }
+static inline int32_t fxhekm_mantissa(int32_t log) { return fxhekm_interpolate(FXHEKM_EXP2, (uint32_t)log & 0xFFFFu); }
+static inline int32_t fxhekm_coarse_mantissa(int32_t log) { return 32768 | (log & 0xFFFF) >> 1; }
 
 #endif

@@ -11,11 +11,25 @@ FXHEKM_OUTLINE sample_t limited_output(state_t *s, word_t y)
     return s->y;
 }
 
-FXHEKM_INLINE sample_t plain_output(state_t *s, sample_t x)
+FXHEKM_INLINE sample_t answer(state_t *s, sample_t x)
 {
-    s->x = x = narrow(&s->counters, x - s->bias);
+    s->x = x;
     const word_t y = finish_output(s->partial + product(s->weights[0], x), s->shift);
     return FXHEKM_RARELY(exceeds(y, s->threshold)) ? limited_output(s, y) : (s->y = (sample_t)y);
+}
+
+static sample_t first_output(state_t *s, sample_t x);
+
+FXHEKM_OUTLINE sample_t unusual_output(state_t *s, sample_t x)
+{
+    return s->general ? first_output(s, x) : answer(s, narrow(&s->counters, x - s->bias));
+}
+
+/* The general loop's `bias` is NO_SAMPLE, so one test serves for that too. */
+FXHEKM_INLINE sample_t plain_output(state_t *s, sample_t x)
+{
+    const word_t heard = x - s->bias;
+    return FXHEKM_USUALLY(is_sample(heard)) ? answer(s, (sample_t)heard) : unusual_output(s, x);
 }
 
 FXHEKM_INLINE sample_t without_offsets(state_t *s, sample_t e)
@@ -69,9 +83,9 @@ FXHEKM_OUTLINE void stand_still(state_t *s, bool gated)
 }
 
 /* The gain of this sample's update, or 0 while adaptation rests. */
-FXHEKM_INLINE word_t plain_gain(state_t *s, const config_t *config, sample_t e, word_t withheld, level_t energy)
+FXHEKM_INLINE word_t plain_gain(state_t *s, const config_t *config, sample_t e, word_t withheld, level_t energy, const bool coarse)
 {
-    int32_t normaliser, level = fxhekm_step_level(&s->step, &config->params, log_size(e), log_energy(energy), &normaliser);
+    int32_t normaliser, level = error_level(&s->step, &config->params, e, energy_level(energy, coarse), &normaliser, coarse);
     if (FXHEKM_RARELY(level >= s->gate) || FXHEKM_RARELY(!excited(&s->energy, energy))) {
         stand_still(s, level >= s->gate);
         return 0;
@@ -79,7 +93,7 @@ FXHEKM_INLINE word_t plain_gain(state_t *s, const config_t *config, sample_t e, 
     if (FXHEKM_RARELY(withheld != 0)) {
         e = narrow(&s->counters, e - withheld);
     }
-    const word_t g = gain(&s->counters, config, &s->step, e, level, normaliser);
+    const word_t g = gain(&s->counters, config, &s->step, e, level, normaliser, coarse);
     if (FXHEKM_RARELY(g == 0)) {
         s->upkeep.still++;
     }
@@ -115,7 +129,7 @@ FXHEKM_INLINE void learn(state_t *s, sample_t e, const bool extras, const bool b
 {
     sample_t *xs = push_two(&s->xs, s->x, s->y);
     xs[-1] = 0; /* stands in for the sample to come */
-    e = admit(&s->counters, e);
+    s->e = admit(&s->counters, e);
     const word_t sum = through(&s->x_path, xs);
 
     const config_t *config = s->config;
@@ -130,10 +144,10 @@ FXHEKM_INLINE void learn(state_t *s, sample_t e, const bool extras, const bool b
     }
     const level_t energy = slide_energy(&s->energy, entering, window[p->taps], p->taps);
     word_t withheld = 0;
-    const sample_t error = extras && (p->compensate | p->limiter_attack) ? compensated(s, p, e, &withheld, blocks) : e;
-    const word_t g = plain_gain(s, config, error, withheld, energy);
+    const sample_t error = extras && (p->compensate | p->limiter_attack) ? compensated(s, p, s->e, &withheld, blocks) : s->e;
+    const word_t g = p->coarse_step ? plain_gain(s, config, error, withheld, energy, true) : plain_gain(s, config, error, withheld, energy, false);
     if (FXHEKM_RARELY(!--s->wait)) {
-        s->chore(s, e);
+        s->chore(s);
     }
 
     const int32_t eager = !blocks ? p->taps : extras ? s->block.eager : 0;
@@ -194,7 +208,7 @@ static word_t *plain_init(state_t *s, word_t *memory)
     s->shift = p->output_shift;
     s->half = (1 << p->output_shift) >> 1;
     heed_rests(s);
-    start_tick(s, p, 0);
+    start_tick(s, p);
     start_energy(&s->energy, p);
     fxhekm_step_init(&s->step, p);
     return place_whitener(&s->whitener, p, memory);

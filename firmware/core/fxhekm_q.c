@@ -28,6 +28,8 @@ static bool format_valid(const fxhekm_q_config *config)
            config->params.log_delta < 45 * FXHEKM_LOG_ONE;
 }
 
+#define NO_SAMPLE (1 << 17) /* even with a sample taken off it */
+static inline bool is_sample(int32_t value) { return saturated(value, INT16_MAX) == value; }
 static inline int16_t narrow(fxhekm_counters *counters, int32_t value) { return (int16_t)saturate(value, INT16_MAX, &counters->saturations); }
 
 static inline int16_t admit(fxhekm_counters *counters, int16_t sample)
@@ -97,7 +99,7 @@ static inline uint64_t slide_squares(fxhekm_q_energy *energy, int64_t entering, 
 
 static inline uint64_t slide_energy(fxhekm_q_energy *energy, int16_t entering, int16_t leaving, int32_t taps)
 {
-    return slide_squares(energy, entering * entering - leaving * leaving, 0, taps);
+    return slide_squares(energy, (int64_t)entering * entering + (int64_t)leaving * -leaving, 0, taps);
 }
 
 /* With several channels: add up the squares that enter and leave, count them, and then take the energy. */
@@ -122,10 +124,17 @@ static inline int32_t log_energy(uint64_t total)
 
 static inline int32_t log_size(int32_t value) { return fxhekm_log2((uint32_t)fxhekm_abs(value)); }
 
-/* e * 2^log. A sample times a mantissa just fits in 32 bits. */
-static inline int32_t amplify(fxhekm_counters *counters, int16_t e, int32_t log)
+static inline int32_t coarse_log_size(int32_t value) { return fxhekm_coarse_log2((uint32_t)fxhekm_abs(value)); }
+
+static inline int32_t coarse_log_energy(uint64_t total)
 {
-    int32_t whole = e * fxhekm_mantissa(log), up = (log >> 16) - 15;
+    return total >> 32 ? fxhekm_coarse_log2((uint32_t)(total >> 20)) + 20 * FXHEKM_LOG_ONE : fxhekm_coarse_log2((uint32_t)total);
+}
+
+/* e * 2^log. A sample times a mantissa just fits in 32 bits. */
+FXHEKM_INLINE int32_t amplify(fxhekm_counters *counters, int16_t e, int32_t log, const bool coarse)
+{
+    int32_t whole = e * (coarse ? fxhekm_coarse_mantissa(log) : fxhekm_mantissa(log)), up = (log >> 16) - 15;
     if (FXHEKM_USUALLY((uint32_t)-up < 32)) {
         return rescale(whole, -up);
     }

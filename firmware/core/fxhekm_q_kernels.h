@@ -34,12 +34,21 @@ static inline int32_t rescale(int32_t value, int32_t shift)
 }
 
 /* Holds `value` from -`high` - 1 to `high`, which is a constant one below a power of two. */
+FXHEKM_INLINE int32_t saturated(int32_t value, int32_t high)
+{
+#if defined(FXHEKM_DSP) /* keeps the compiler from testing the range, which takes twice as long as SSAT and a compare */
+    int32_t held = value > high ? high : value < -high - 1 ? -high - 1 : value;
+    __asm__("" : "+r"(held));
+    FXHEKM_ASSUME(high != INT16_MAX || held == (int16_t)held);
+    return held;
+#else
+    return FXHEKM_USUALLY((uint32_t)value + (uint32_t)high + 1 <= 2 * (uint32_t)high + 1) ? value : (value >> 31) ^ high;
+#endif
+}
+
 FXHEKM_INLINE int32_t saturate(int32_t value, int32_t high, uint32_t *saturations)
 {
-    int32_t held = value > high ? high : value < -high - 1 ? -high - 1 : value;
-#if defined(FXHEKM_DSP) /* keeps the compiler from testing the range, which takes twice as long as SSAT and a compare */
-    __asm__("" : "+r"(held));
-#endif
+    const int32_t held = saturated(value, high);
     if (FXHEKM_RARELY(held != value)) {
         ++*saturations;
     }

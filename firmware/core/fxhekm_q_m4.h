@@ -169,6 +169,20 @@ FXHEKM_INLINE void move(int32_t *weights, const int16_t *direction, int32_t gain
     SPREAD_TAP(t, c, f, WORD(w, 3), "[%[x], #6]\n") SPREAD_TAP(b, b, f, WORD(w, 2), "[%[x], #4]\n")           \
     SPREAD_TAP(t, a, e, WORD(w, 1), "[%[x], #2]\n") SPREAD_TAP(b, carried, e, ONWARD(w, 16), ONWARD(x, 8))
 
+/* Adds to `total` the sums that rescale() takes beyond a sample. A loud passage does that, so it must meet the deadline. */
+#define COUNT_BEYOND(sum) "smmlar %[" #sum "], %[" #sum "], %[scale], %[half]\n cmp %[" #sum "], #65536\n adc %[total], %[total], #0\n"
+
+FXHEKM_INLINE uint32_t count_beyond(uint32_t total, const int32_t *sums, int32_t shift, int32_t count)
+{
+    int32_t a, b, c, d;
+    __asm__("1: ldr %[d]," WORD(w, 3) "ldr %[c]," WORD(w, 2) "ldr %[b]," WORD(w, 1) "ldr %[a]," ONWARD(w, 16)
+            COUNT_BEYOND(a) COUNT_BEYOND(b) COUNT_BEYOND(c) COUNT_BEYOND(d) "subs %[count], #4\n bne 1b"
+            : [w] "+&r"(sums), [count] "+&r"(count), [total] "+&r"(total), [a] "=&r"(a), [b] "=&r"(b), [c] "=&r"(c), [d] "=&r"(d)
+            : [scale] "r"(1 << (32 - shift)), [half] "r"(32768)
+            : "cc", "memory");
+    return total;
+}
+
 FXHEKM_INLINE void spread(int32_t *sums, int16_t *head, const int16_t *filter, int16_t sample, int32_t shift,
                           int32_t count, uint32_t *saturations)
 {
@@ -183,8 +197,8 @@ FXHEKM_INLINE void spread(int32_t *sums, int16_t *head, const int16_t *filter, i
                            [a] "=&r"(a), [b] "=&r"(b), [c] "=&r"(c), [d] "=&r"(d), [e] "=&r"(e), [f] "=&r"(f)
                          : [sample] "r"(sample), [scale] "r"(1 << (32 - shift))
                          : "cc", "memory");
-        for (int32_t n = 0; FXHEKM_RARELY((uint32_t)left & Q_FLAG) && n < done; n++) {
-            *saturations += head[n] != rescale(sums[n], shift);
+        if (FXHEKM_RARELY((uint32_t)left & Q_FLAG)) {
+            *saturations = count_beyond(*saturations, sums, shift, done);
         }
     }
     if (done < count) {

@@ -21,9 +21,14 @@ FXHEKM_INLINE int64_t total_of(span_sum sum) { return total((ints)(sum.coarse + 
 FXHEKM_INLINE int32_t short_dot(const int16_t *filter, const int16_t *samples, int32_t count)
 {
     int32_t sum = 0;
-#pragma GCC unroll 15
-    for (int32_t k = 0; k < (count & 15); k++) {
-        sum += filter[k] * samples[k];
+#pragma GCC unroll 4
+    for (int32_t run = 8; run; run /= 2) {
+        if (count & run) {
+#pragma GCC unroll 8
+            for (int32_t k = 0; k < run; k++) {
+                sum += *filter++ * *samples++;
+            }
+        }
     }
     return sum;
 }
@@ -60,8 +65,8 @@ FXHEKM_INLINE span move_span(int32_t *weights, const int16_t *direction, const i
     return moved;
 }
 
-/* A step is within 2^30, so a weight that wrapped is large. */
-static inline int64_t update(int32_t *weights, const int16_t *direction, const int16_t *samples, int32_t gain,
+/* A step is within 2^30, so a weight that wrapped is large. Inlined, its constants would lose their registers. */
+FXHEKM_OUTLINE int64_t update(int32_t *weights, const int16_t *direction, const int16_t *samples, int32_t gain,
                              int32_t count, uint32_t *saturations)
 {
     span_sum sum = no_sum();
@@ -112,20 +117,30 @@ static inline void four_weighs(int32_t *sums, const int32_t *weights, const int1
     }
 }
 
+/* Downwards, so that each sum is read before it is replaced. The last vector may overlap the one before, and reads the
+ * word before `sums`, which it ignores. */
 static inline void spread(int32_t *sums, int16_t *head, const int16_t *filter, int16_t sample, int32_t shift,
                           int32_t count, uint32_t *saturations)
 {
-    while (count > LANES) { /* downwards, so that each sum is read before it is replaced */
-        count -= LANES;
-        ints sum = AT(ints, sums + count - 1) + widen(AT(const shorts, filter + count)) * sample;
-        AT(ints, sums + count) = sum;
+    static const int32_t places[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    if (count < LANES) {
+        portable_spread(sums, head, filter, sample, shift, count, saturations);
+        return;
+    }
+    const ints first = AT(ints, sums - 1) & (AT(const ints, places) > 0);
+    for (; count > 0; count -= LANES) {
+        const int32_t k = count > LANES ? count - LANES : 0;
+        ints sum = first;
+        if (k) {
+            sum = AT(ints, sums + k - 1);
+        }
+        AT(ints, sums + k) = sum += widen(AT(const shorts, filter + k)) * sample;
         ints scaled = (sum >> shift) + (ints)((((uints)sum << 1) >> shift) & 1);
-        ints beyond = (scaled > INT16_MAX) | (scaled < INT16_MIN);
-        if (FXHEKM_RARELY(any_negative(beyond))) {
-            *saturations += (uint32_t)-total(beyond);
+        if (FXHEKM_RARELY(any_negative(-(ints)(((uints)scaled + 32768) >> 16)))) {
+            const ints beyond = (scaled > INT16_MAX) | (scaled < INT16_MIN);
+            *saturations += (uint32_t)-total(beyond & (AT(const ints, places) < count));
             scaled = (scaled & ~beyond) | (((scaled >> 31) ^ INT16_MAX) & beyond);
         }
-        AT(shorts, head + count) = shorten(scaled);
+        AT(shorts, head + k) = shorten(scaled);
     }
-    portable_spread(sums, head, filter, sample, shift, count, saturations);
 }

@@ -40,27 +40,34 @@ FXHEKM_INLINE span_sum no_sum(void) { return (span_sum){(uints){0} + HALF_RANGE,
 
 #if LANES == 16
 
-FXHEKM_INLINE __m512i counting(int16_t start, int16_t stride)
+/* Keeps gcc from loading a vector again for each use. */
+FXHEKM_INLINE __m512i in_register(__m512i vector)
 {
-    const span_shorts places = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31};
-    return (__m512i)(places * stride + start);
+    __asm__("" : "+v"(vector));
+    return vector;
+}
+
+/* Of the 64 halves in `a` and then `b`, lane n gets those at `low` + n * `stride` and `high` + n * `stride`. */
+FXHEKM_INLINE span_shorts pick(__m512i a, __m512i b, uint32_t low, uint32_t high, uint32_t stride)
+{
+    const uints places = (uints){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15} * (stride * 0x10001) + (high << 16 | low);
+    return (span_shorts)_mm512_permutex2var_epi16(a, in_register((__m512i)places), b);
 }
 
 FXHEKM_INLINE uints add_pairs(uints sums, span_shorts a, span_shorts b) { return (uints)_mm512_dpwssd_epi32((__m512i)sums, (__m512i)a, (__m512i)b); }
 
 FXHEKM_INLINE void add_steps(span *weights, int32_t gain, span_shorts direction)
 {
-    const uints pairs = (uints){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15} * 0x10001 + (SPAN << 16);
     const __m512i u = (__m512i)direction, low = _mm512_mulhi_epi16(u, _mm512_set1_epi16((int16_t)gain));
     const span_shorts high_and_one = (span_shorts)_mm512_set1_epi32((((gain + 32768) >> 16) & 0xFFFF) | 0x10000);
-    weights->first = add_pairs(weights->first, (span_shorts)_mm512_permutex2var_epi16(u, (__m512i)pairs, low), high_and_one);
-    weights->second = add_pairs(weights->second, (span_shorts)_mm512_permutex2var_epi16(u, (__m512i)(pairs + LANES * 0x10001), low), high_and_one);
+    weights->first = add_pairs(weights->first, pick(u, low, 0, SPAN, 1), high_and_one);
+    weights->second = add_pairs(weights->second, pick(u, low, LANES, SPAN + LANES, 1), high_and_one);
 }
 
 FXHEKM_INLINE void add_products(span_sum *sum, span weights, span_shorts samples)
 {
-    const span_shorts low = (span_shorts)_mm512_permutex2var_epi16((__m512i)weights.first, counting(0, 2), (__m512i)weights.second);
-    const span_shorts upper = (span_shorts)_mm512_permutex2var_epi16((__m512i)weights.first, counting(1, 2), (__m512i)weights.second);
+    const span_shorts low = pick((__m512i)weights.first, (__m512i)weights.second, 0, 2, 4);
+    const span_shorts upper = pick((__m512i)weights.first, (__m512i)weights.second, 1, 3, 4);
     sum->large |= (span_shorts)_mm512_add_epi16((__m512i)upper, _mm512_set1_epi16(0x4000));
     sum->coarse = add_pairs(sum->coarse, (span_shorts)_mm512_sub_epi16((__m512i)upper, (__m512i)(low >> 15)), samples);
     sum->fine = add_pairs(sum->fine, (span_shorts)_mm512_mulhi_epi16((__m512i)low, (__m512i)samples), (span_shorts){0} + 1);
@@ -156,13 +163,7 @@ FXHEKM_INLINE void add_products(span_sum *sum, span weights, span_shorts samples
 #define LEAST_COUNT 1
 
 FXHEKM_INLINE uint32_t mask_of(int32_t count) { return UINT32_MAX >> (SPAN - count); }
-
-FXHEKM_INLINE span_shorts load_samples(const int16_t *samples, int32_t count)
-{
-    __m512i loaded = _mm512_maskz_loadu_epi16(mask_of(count), samples);
-    __asm__("" : "+v"(loaded)); /* or gcc loads it again for each use, across two cache lines */
-    return (span_shorts)loaded;
-}
+FXHEKM_INLINE span_shorts load_samples(const int16_t *samples, int32_t count) { return (span_shorts)in_register(_mm512_maskz_loadu_epi16(mask_of(count), samples)); }
 
 FXHEKM_INLINE span load_weights(const int32_t *weights, int32_t count)
 {

@@ -10,6 +10,7 @@ typedef struct {
     int32_t median;
     int32_t baseline; /* follows the median down at once, and up slowly */
     int32_t boost;
+    int32_t least_energy, log_step; /* the coarse step's, as of the last tick */
 } fxhekm_step;
 
 /* Levels are running means of absolute values, in 1/256 of the error's least significant bit. */

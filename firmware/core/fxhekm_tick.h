@@ -17,7 +17,7 @@ static inline void heed_rests(state_t *s)
     s->gate = s->settle | s->hold | s->supervisor.mute ? INT32_MIN : s->config->params.log_gate;
 }
 
-static void upkeep(state_t *s, sample_t e);
+static void upkeep(state_t *s);
 
 FXHEKM_INLINE void listen(state_t *s, const fxhekm_params *p)
 {
@@ -26,10 +26,9 @@ FXHEKM_INLINE void listen(state_t *s, const fxhekm_params *p)
                   in_bits(rescale(s->glance.noise, p->primary_shift)));
 }
 
-static void judge(state_t *s, sample_t e)
+static void judge(state_t *s)
 {
     const fxhekm_params *p = &s->config->params;
-    (void)e;
     s->wait = 1;
     s->chore = upkeep;
     s->verdict = (int32_t)fxhekm_supervise(&s->supervisor, p);
@@ -40,25 +39,24 @@ static void judge(state_t *s, sample_t e)
     }
 }
 
-static void listen_then_judge(state_t *s, sample_t e)
+static void listen_then_judge(state_t *s)
 {
     listen(s, &s->config->params);
     if (s->glance.room) {
         s->wait = s->glance.room;
         s->chore = judge;
     } else {
-        judge(s, e);
+        judge(s);
     }
 }
 
 /* The supervisor looks at one instant in each tick. Its two filters are summed a piece at a time from then on. */
-static void glance_further(state_t *s, sample_t e)
+static void glance_further(state_t *s)
 {
     glance_t *glance = &s->glance;
     const sample_t *taps = glance->taps, *samples = glance->samples;
     const int32_t left = glance->count, piece = s->config->params.probe_taps;
     word_t *sum = glance->sum;
-    (void)e;
     s->wait = 1;
     if (left > piece) {
         glance->taps = taps + piece;
@@ -78,7 +76,7 @@ static void glance_further(state_t *s, sample_t e)
     *sum += dot(taps, samples, fxhekm_min(left, piece));
 }
 
-static inline void start_tick(state_t *s, const fxhekm_params *p, sample_t e)
+static inline void start_tick(state_t *s, const fxhekm_params *p)
 {
     if (!p->trip_ticks) {
         s->wait = p->tick_samples;
@@ -89,7 +87,7 @@ static inline void start_tick(state_t *s, const fxhekm_params *p, sample_t e)
     s->wait = 1;
     s->chore = glance_further;
     glance->room = p->tick_samples - 2;
-    glance->error = e;
+    glance->error = s->e;
     glance->taps = s->config->secondary;
     glance->count = p->secondary_taps;
     glance->samples = ys_of(s);
@@ -98,10 +96,10 @@ static inline void start_tick(state_t *s, const fxhekm_params *p, sample_t e)
     glance->antinoise = glance->noise = 0;
 }
 
-static void upkeep(state_t *s, sample_t e)
+static void upkeep(state_t *s)
 {
     const fxhekm_params *p = &s->config->params;
-    start_tick(s, p, e);
+    start_tick(s, p);
     visit_weights(&s->upkeep, p, &s->supervisor, s->verdict == FXHEKM_HELPING, s->weights, p->taps, p->tick_samples);
     fxhekm_step_tick(&s->step, p, -s->supervisor.strikes * FXHEKM_LOG_ONE);
     if (FXHEKM_RARELY(s->limiter.cut)) {

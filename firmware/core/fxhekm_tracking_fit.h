@@ -76,8 +76,8 @@ static void finish_row(tracking_t *t, target_t *target, const model_t *model)
     const int32_t level = log_size(misfit) - powers[!t->fit.sources[0].channels] / 2;
     row->median += level > row->median ? DB(0.25) : DB(-0.25);
     const int32_t log = step - t->fit.log_taps - fxhekm_max(level - row->median - DB(12), 0);
-    target->gains[0] = amplify(&t->counters, misfit, log + log_gain_unit(t->kinds[PRIMARY].shift) - powers[0]);
-    target->gains[1] = amplify(&t->counters, misfit, log + log_gain_unit(t->kinds[kind].shift) - powers[1]);
+    target->gains[0] = amplify(&t->counters, misfit, log + log_gain_unit(t->kinds[PRIMARY].shift) - powers[0], false);
+    target->gains[1] = amplify(&t->counters, misfit, log + log_gain_unit(t->kinds[kind].shift) - powers[1], false);
     target->gains[1] = kind == SECONDARY ? -target->gains[1] : target->gains[1];
     fxhekm_smooth(&row->level, in_bits(t->fit.target), LEVEL_SHIFT);
     fxhekm_smooth(&row->misfit, in_bits(misfit), LEVEL_SHIFT);

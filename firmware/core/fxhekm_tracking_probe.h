@@ -48,7 +48,7 @@ static void learn_prefilter(general_t *g, tracking_t *t)
     for (int32_t k = 0; k <= FXHEKM_PREDICTOR_TAPS; k++) {
         energy += probe->newest[k] * probe->newest[k];
     }
-    const word_t gain = amplify(&t->counters, missed, DB(-18) + log_gain_unit(16) - log_squares((level_t)energy));
+    const word_t gain = amplify(&t->counters, missed, DB(-18) + log_gain_unit(16) - log_squares((level_t)energy), false);
     update_once(&t->counters, t->prefilter.predictor, gain, probe->newest + 1, probe->newest, FXHEKM_PREDICTOR_TAPS - 1);
     fxhekm_smooth(&t->prefilter.missed, in_bits(missed), LEVEL_SHIFT);
     const int32_t lost = log_bits(t->prefilter.level) - log_bits(t->prefilter.missed);
@@ -100,7 +100,7 @@ static void make_probe(general_t *g, tracking_t *t)
 {
     const fxhekm_params *p = &t->config.params;
     for (int32_t k = 0, j = t->probe.input; k < p->loudspeakers; k++) {
-        const word_t probe = amplify(&t->counters, bumped(t, g->inputs + j, k), p->probe_level + t->probe.level);
+        const word_t probe = amplify(&t->counters, bumped(t, g->inputs + j, k), p->probe_level + t->probe.level, false);
         g->loudspeakers[k].probe = held_within(probe, g->loudspeakers[k].limiter.limit);
         j = j + 1 < g->input_count ? j + 1 : 0;
     }

@@ -70,7 +70,8 @@ static bool step_valid(const fxhekm_params *p)
            is_log(p->energy_start) && is_rate(p->energy_release) && is_rate(p->scale_rate) && is_log(p->scale_floor) &&
            is_rate(p->baseline_rate) && is_rate(p->boost) && is_rate(p->boost_decay) && within(p->leak, 0, 32767) &&
            p->least_energy >= 0 && is_rate(p->limiter_attack) && within(p->limiter_release, 0, 1 << 18) &&
-           (p->compensate || !p->effort_taps) && within(p->block_update, 0, !p->decimation && p->taps >= 8);
+           (p->compensate || !p->effort_taps) && within(p->block_update, 0, !p->decimation && p->taps >= 8) &&
+           within(p->coarse_step, 0, p->normalise && p->scale_rate);
 }
 
 static bool scales_valid(const fxhekm_params *p)

@@ -32,6 +32,16 @@ def one_microphone(structure, seconds=3, **changes):
     return _design({"secondary": SECONDARY}, noise, {"taps": 48, "structure": structure}, changes)
 
 
+def followed_by_the_core(design):
+    """The float64 result, once both of the core's arithmetics have been held to it."""
+    setup = fxhekm.prepare(design)
+    specified = fxhekm.simulate(setup, arithmetic="float64")
+    for arithmetic in ("float32", "fixed"):
+        y = fxhekm.simulate(setup, arithmetic=arithmetic).signals.y
+        assert (y - specified.signals.y).std() < 0.03 * specified.signals.y.std(), arithmetic
+    return specified
+
+
 def _design(plant, noise, controller, changes):
     design = fxhekm.Design.from_values({"sample_rate": RATE, "plant": plant, "noise": noise, "controller": controller})
     return design.with_values({key.replace("__", "."): value for key, value in changes.items()})

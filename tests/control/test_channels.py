@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fxhekm
-from control.rigs import paths, several
+from control.rigs import followed_by_the_core, paths, several
 from fxhekm.control.rules import BUILT_IN
 
 
@@ -58,11 +58,7 @@ ADDITIONS = {
 
 @pytest.mark.parametrize("name", ADDITIONS)
 def test_the_core_follows_the_specification(name):
-    setup = fxhekm.prepare(several(2, 2, 3, 0.8, **ADDITIONS[name]))
-    specified = fxhekm.simulate(setup, arithmetic="float64").signals.y
-    assert specified.std() > 0.01
-    for arithmetic in ("float32", "fixed"):
-        assert (fxhekm.simulate(setup, arithmetic=arithmetic).signals.y - specified).std() < 0.03 * specified.std()
+    assert followed_by_the_core(several(2, 2, 3, 0.8, **ADDITIONS[name])).signals.y.std() > 0.01
 
 
 @pytest.mark.parametrize("rule", BUILT_IN)

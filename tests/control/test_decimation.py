@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 import fxhekm
+from control.rigs import followed_by_the_core
 from fxhekm.dsp.filters import fir
 from fxhekm.dsp.loudness import a_weighting
 from fxhekm.dsp.resampling import decimated, interpolated, resampling_filter, slow_path
@@ -29,12 +30,7 @@ def test_the_slow_path_is_the_whole_chain(factor):
 
 @pytest.mark.parametrize("structure", ["feedforward", "hybrid"])
 def test_the_core_follows_the_specification(structure):
-    setup = fxhekm.prepare(fast_duct(12000, 1, decimation=6, taps=72, structure=structure))
-    specified = fxhekm.simulate(setup, arithmetic="float64")
-    assert specified.reduction_db > 15
-    for arithmetic in ("float32", "fixed"):
-        y = fxhekm.simulate(setup, arithmetic=arithmetic).signals.y
-        assert (y - specified.signals.y).std() < 0.03 * specified.signals.y.std()
+    assert followed_by_the_core(fast_duct(12000, 1, decimation=6, taps=72, structure=structure)).reduction_db > 15
 
 
 def test_a_low_noise_at_a_codecs_rate_gets_a_slow_controller_whose_images_are_inaudible():

@@ -4,18 +4,13 @@ import numpy as np
 import pytest
 
 import fxhekm
-from control.rigs import one_microphone
+from control.rigs import followed_by_the_core, one_microphone
 from small_duct import RATE, SECONDARY, small_duct
 
 
 @pytest.mark.parametrize("structure", ["feedback", "hybrid"])
 def test_the_core_follows_the_specification(structure):
-    setup = fxhekm.prepare(one_microphone(structure, 1))
-    specified = fxhekm.simulate(setup, arithmetic="float64")
-    assert specified.reduction_db > 15
-    for arithmetic in ("float32", "fixed"):
-        y = fxhekm.simulate(setup, arithmetic=arithmetic).signals.y
-        assert (y - specified.signals.y).std() < 0.03 * specified.signals.y.std()
+    assert followed_by_the_core(one_microphone(structure, 1)).reduction_db > 15
 
 
 def test_a_hybrid_cancels_what_neither_half_can():

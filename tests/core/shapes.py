@@ -18,7 +18,7 @@ def setup_of(
     blocks=False,
     **tables,
 ):
-    """A `primary` of 0 turns the supervisor off."""
+    """A `primary` of 0 turns the supervisor off. `blocks` goes for the coarse step too."""
     rng = np.random.default_rng(taps)
 
     def path(count, first, rest):
@@ -35,6 +35,7 @@ def setup_of(
         "whitening_taps": whitening,
         "delay_compensation": compensation,
         "block_update": blocks,
+        "coarse_step": blocks,
         "effort_db": -200,
         "limiter": "clip",
         "dc_block_hz": sample_rate / 200,  # so that it settles at once

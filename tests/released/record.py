@@ -27,6 +27,7 @@ SHAPES = {
         "noise.reference": {"blade_hz": 110, "harmonics": 2, "broadband_db": -30},
     },
     "blocks": {"controller.block_update": True, "controller.whitening": [], "controller.tracking": False},
+    "coarse": {"controller.coarse_step": True, "controller.tracking": False},
 }
 
 

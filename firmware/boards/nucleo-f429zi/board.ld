@@ -41,7 +41,7 @@ SECTIONS
     .data : {
         data_start = .;
         *(.data .data.*)
-        *(.rodata.fxhekm_log2_table .rodata.fxhekm_exp2_table) /* read in every sample */
+        *(.rodata.fxhekm_curves) /* read in every sample */
         . = ALIGN(4);
         data_end = .;
     } > RAM AT > FLASH

@@ -97,6 +97,7 @@ class Controller:
     tracking: bool = False
     tracking_plan: TrackingPlan | None = None
     block_update: bool = False  # most weights take four steps at once
+    coarse_step: bool = False  # what sizes the step, but moves slowly, is looked at once a tick
     decimation: int = 1
     resampling: Floats = field(default_factory=lambda: np.zeros(0))  # at the converters' rate, with a gain of 1
 

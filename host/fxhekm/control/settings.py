@@ -41,6 +41,7 @@ class Settings:
     effort_db: float = OFF_DB
     effort_shape: tuple[float, ...] = ()
     block_update: bool = False
+    coarse_step: bool = False
     tracking: bool = False
     decimation: int = 1
     resampling: tuple[float, ...] = ()

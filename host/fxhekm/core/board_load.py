@@ -31,9 +31,10 @@ class Load:
         return self.cycles / self.period_cycles
 
     def __str__(self) -> str:
+        fitting = f"{self.most_taps:,}" if self.most_taps else "no number of"
         return (
             f"{self.fraction:.0%} of {self.board} ({self.cycles:,} of {self.period_cycles:,} cycles a sample, "
-            f"modelled); {self.most_taps:,} taps would fit"
+            f"modelled); {fitting} taps would fit"
         )
 
 

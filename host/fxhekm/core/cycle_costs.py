@@ -42,6 +42,7 @@ class Shape:
     effort: bool = False
     power_limiter: bool = False
     block_update: bool = False
+    coarse_step: bool = False
 
     @property
     def inputs(self) -> int:
@@ -82,6 +83,7 @@ def shape_of(c: Controller, arithmetic: str) -> Shape:
         effort=bool(len(c.effort)),
         power_limiter=c.power_limiter,
         block_update=c.block_update,
+        coarse_step=c.coarse_step,
     )
 
 
@@ -139,6 +141,7 @@ class Formula:
             crowded = sum(math.ceil(taps / piece) for taps in self._watched) >= self._timing.tick_samples - 2
             upkeep, probe = price("upkeep", self._timing.upkeep_taps), price("probe", piece)
             verdict = price("verdict") + crowded * price("listening")
+        upkeep = upkeep + s.coarse_step * s.microphones * price("held_step")
         return {"upkeep": upkeep} | ({"verdict": verdict, "probe": probe} if s.primary_taps else {})
 
     def samples(self, chore: Any, resting: bool = False) -> list[Any]:
@@ -184,6 +187,7 @@ class Formula:
         )
         cycles = (
             price("plain")
+            + (not s.coarse_step) * price("fine_step")
             + extras * price("extras")
             + secondary
             + update
@@ -215,6 +219,7 @@ class Formula:
         )
         link = price("link") + hears * price("heard_link") + s.power_limiter * price("limited_link")
         link = link + s.block_update * price("block_link") + s.delay_compensation * price("intended_link")
+        step = price("step") + (not s.coarse_step) * price("general_fine_step")
         echoes = s.references * s.loudspeakers * bool(s.feedback_taps)
         return [
             _Stage(1, price("admit", channels), 60 + 45 * channels),
@@ -224,7 +229,7 @@ class Formula:
             ),
             _Stage(running * hears * s.links, price("general_hearing") + secondary, 130 + s.secondary_taps),
             _Stage(strides * s.delay_compensation, price("intention") + weigh, 120 + 3 * stride),
-            _Stage(running * s.microphones, price("step") + s.loudspeakers * link, 330 + 70 * s.loudspeakers),
+            _Stage(running * s.microphones, step + s.loudspeakers * link, 330 + 70 * s.loudspeakers),
             *(self._tracker(resting) if s.tracking else ()),
             _Stage(1, chore, 200 + 2 * max(self._probe_taps, 8 * self._timing.upkeep_taps)),
             _Stage(strides, price("pass") + update, 160 + 11 * stride // 2),

@@ -130,6 +130,7 @@ def core_data(controller: Controller, arithmetic: str, optimum: Optimum, energie
         "settle": c.settle_samples,
         "normalise": int(c.normalise),
         "block_update": int(c.block_update),
+        "coarse_step": int(c.coarse_step),
         "compensate": int(c.delay_compensation),
         "log_step": _log(step / (energy_unit if c.normalise else 1), table.log_peak),
         "log_delta": _log(float(np.clip(c.delta / energy_unit, *((1, 2.0**44) if fixed else (2.0**-80, 2.0**80))))),

@@ -57,6 +57,7 @@ class ControllerTable(Table):
     effort_db: Decibels | None = Field(default=None, le=MOST_EFFORT_DB)
     effort_shape: list[Number] | None = Field(default=None, max_length=MAX_TAPS)
     block_update: bool | None = None
+    coarse_step: bool | None = None
     tracking: bool | None = None
     decimation: int | None = Field(default=None, ge=1, le=MAX_DECIMATION)
     resampling: list[Number] | None = Field(default=None, max_length=MAX_TAPS // 2)

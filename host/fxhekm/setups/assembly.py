@@ -61,6 +61,7 @@ def assemble(bench: Workbench, values: Settings) -> Controller:
         structure=values.structure,
         unheard_level=_unheard_level(bench, values) if values.supervisor else 0.0,
         block_update=values.block_update,
+        coarse_step=values.coarse_step,
         tracking=values.tracking,
         tracking_plan=tracking_plan(bench, values) if values.tracking else None,
         decimation=values.decimation,
@@ -85,6 +86,8 @@ def _check(bench: Workbench, values: Settings) -> None:
         )
     if values.block_update and (values.decimation > 1 or values.taps < LEAST_TAPS):
         raise InputError(f"controller.block_update needs {LEAST_TAPS} taps or more, and no decimation. Delete it.")
+    if values.coarse_step and not (values.normalise and values.tracked):
+        raise InputError('controller.coarse_step needs normalise = true and error_scale = "tracked". Delete it.')
     filters = inputs * bench.scenario.loudspeakers * bench.scenario.microphones
     if filters * values.taps > MAX_REGRESSOR:
         raise InputError(f"With these channels, controller.taps can be {MAX_REGRESSOR // filters} at most. Lower it.")

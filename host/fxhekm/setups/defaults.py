@@ -13,7 +13,7 @@ from fxhekm.designs.values import StableNoise
 from fxhekm.dsp.channels import columns
 from fxhekm.dsp.filters import peak, rms
 from fxhekm.setups.draft import Choice, Draft
-from fxhekm.setups.lengths import LOAD_BUDGET, is_binding
+from fxhekm.setups.lengths import LOAD_BUDGET, SAVINGS, is_binding
 from fxhekm.setups.stages import offer_resampling, offer_stages, offer_whitening
 from fxhekm.setups.step_size import equivalent_step, kernel_eta, rounded, safe_step, separate_errors, step_values
 from fxhekm.setups.workbench import Workbench
@@ -36,7 +36,7 @@ PAPER: Mapping[str, Any] = {
     "headroom_db": 6.0,
 }
 # Release 0.1.0 wrote every key of `PAPER` into a tuned design, and knew none of these. Such a design stays as it was.
-LATER_KEYS = ("secondary_taps", "limiter", "output_limit", "effort_db", "effort_shape", "decimation", "block_update")
+LATER_KEYS = ("secondary_taps", "limiter", "output_limit", "effort_db", "effort_shape", "decimation", *SAVINGS)
 STEP = 0.05  # as for FxNLMS: about 2.5 % of misadjustment
 BOOST = 4.0
 
@@ -51,7 +51,7 @@ def choose(bench: Workbench, given: ControllerTable, target: TargetTable, *, afr
         draft.rule_out(*LATER_KEYS)
     if board.kind == "micropython":
         _refuse_for_viper(draft.settings, one_channel)
-        draft.rule_out("effort_db", "effort_shape", "decimation", "block_update")
+        draft.rule_out("effort_db", "effort_shape", "decimation", *SAVINGS)
     draft.offer("normalise", rule.normalised, f"as {rule.name} is published")
     if (weights := scenario.given.get("controller.initial_weights")) is not None:
         draft.offer("taps", len(weights), "the length of the initial weights")
@@ -65,6 +65,9 @@ def choose(bench: Workbench, given: ControllerTable, target: TargetTable, *, afr
         for key, value in {**PAPER, **rule.values}.items():
             draft.offer(key, value, "the paper's")
     else:
+        if not all(map(draft.is_open, rule.levels)):
+            draft.offer("error_scale", "absolute", "levels were given, so they are in the design's units")
+        draft.offer("error_scale", "tracked", "the gate and the kernel follow the running median of the error")
         # The default board bounds only a one-channel design.
         offer_stages(draft, bench, board, LOAD_BUDGET if one_channel or is_binding(target, scenario) else math.inf)
         _offer_levels(draft, bench, rule)
@@ -76,7 +79,7 @@ def _refuse_for_viper(values: Settings, one_channel: bool) -> None:
     features = {
         f'controller.structure = "{values.structure}"': values.structure != "feedforward",
         "more than one channel": not one_channel,
-        "controller.block_update": values.block_update,
+        **{f"controller.{key}": values.value_of(key) for key in SAVINGS},
         "controller.tracking": values.tracking,
         "controller.decimation": values.decimation > 1,
         "controller.effort_db": values.effort_db > OFF_DB,
@@ -96,9 +99,6 @@ def _offer_levels(draft: Draft, bench: Workbench, rule: Rule) -> None:
     if _has_offset(bench):
         offer("dc_block_hz", min(2.0, bench.scenario.sample_rate / 1000), "converters and microphones have offsets")
     offer("dc_block_hz", 0.0, "off: the plant has no converters and the noise no offset")
-    if not all(map(draft.is_open, rule.levels)):
-        offer("error_scale", "absolute", "levels were given, so they are in the design's units")
-    offer("error_scale", "tracked", "the gate and the kernel follow the running median of the error")
     if bench.estimate_gain:
         offer("scale_floor_db", -12.0, "a knock that passed the gate would reach the loudspeaker")
     offer("scale_floor_db", -6.0, "the gate never shuts on an error that the noise itself explains")

@@ -23,6 +23,16 @@ from fxhekm.setups.step_size import rounded
 from fxhekm.setups.workbench import Workbench
 
 LOAD_BUDGET = 0.7  # of the sample period; the rest is for the serial port
+SAVINGS = {  # the stages that give up exactness for time, with the reason for each to be off, and on
+    "block_update": (
+        "off: the board has time to move every weight in every sample",
+        "saves time that the board is short of, by moving most weights in one sample of four",
+    ),
+    "coarse_step": (
+        "off: the board has time to size each step exactly",
+        "saves time that the board is short of, by sizing each step to within a few per cent",
+    ),
+}
 TAP_CHOICES = (16, 32, 64, 128, 256, 512, 1024, 2048)
 SAMPLES_PER_TAP = 30  # with fewer, the bound flatters a long filter
 MOST_WEIGHTS = 8192  # in all filters together: more would hardly learn in a useful time
@@ -66,6 +76,7 @@ def shape_of(bench: Workbench, values: Settings) -> Shape:
         microphones=whole.scenario.microphones,
         structure=values.structure,
         block_update=values.block_update,
+        coarse_step=values.coarse_step,
         tracking=values.tracking,
         decimation=values.decimation,
         resampling_taps=len(values.resampling) * (values.decimation > 1),
@@ -82,12 +93,20 @@ def load_of_values(bench: Workbench, values: Settings, board: Board) -> float:
     return load.fraction if load.cycles <= load.deadline_cycles else load.cycles / max(load.deadline_cycles, 1)
 
 
-def needs_blocks(bench: Workbench, values: Settings, board: Board, budget: float = LOAD_BUDGET) -> bool:
-    """Whether the update in blocks saves time that the board is short of."""
-    if values.decimation > 1 or values.taps < LEAST_TAPS:
-        return False
-    exact = load_of_values(bench, replace(values, block_update=False), board)
-    return exact > budget and load_of_values(bench, replace(values, block_update=True), board) < exact
+def with_savings(
+    bench: Workbench, values: Settings, free: Container[str], board: Board, budget: float = LOAD_BUDGET
+) -> Settings:
+    """Turn on each of the `SAVINGS` that is `free`, in turn, while it saves time that the board is short of."""
+    possible = {
+        "block_update": values.decimation == 1 and values.taps >= LEAST_TAPS,
+        "coarse_step": values.normalise and values.tracked,
+    }
+    values = values.with_keys({key: False for key in SAVINGS if key in free})
+    for key in SAVINGS:
+        if key in free and possible[key] and (load := load_of_values(bench, values, board)) > budget:
+            cheaper = values.with_keys({key: True})
+            values = cheaper if load_of_values(bench, cheaper, board) < load else values
+    return values
 
 
 def is_binding(target: TargetTable, scenario: Scenario) -> bool:
@@ -159,9 +178,7 @@ def _best_at_rate(bench: Workbench, values: Settings, free: Container[str], boar
             staged = replace(values, taps=taps, delay_compensation=compensation)
             if whitening is not None:
                 staged = replace(staged, whitening=(1.0,) * min(whitening, taps // 2) * (taps > 3))
-            shortened = [replace(staged, secondary_taps=cut) for cut in cuts]
-            if "block_update" in free:
-                shortened = [replace(one, block_update=needs_blocks(bench, one, board, budget)) for one in shortened]
+            shortened = [with_savings(bench, replace(staged, secondary_taps=cut), free, board, budget) for cut in cuts]
             loads = [(load_of_values(bench, option, board), option) for option in shortened]
             # If not even the deadline can be met, a shorter estimate buys nothing.
             load, option = next((pair for most in (budget, 1) for pair in loads if pair[0] <= most), loads[0])

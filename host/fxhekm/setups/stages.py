@@ -12,17 +12,13 @@ from fxhekm.dsp.wiener import whitening_filter
 from fxhekm.setups.draft import Choice, Draft
 from fxhekm.setups.effort import needed_effort
 from fxhekm.setups.estimates import lost_energy, whole_estimate
-from fxhekm.setups.lengths import choose_lengths, with_decimation
+from fxhekm.setups.lengths import SAVINGS, choose_lengths, with_decimation
 from fxhekm.setups.step_size import rounded
 from fxhekm.setups.workbench import Workbench
 from fxhekm.support.arrays import Floats
 from fxhekm.support.errors import InputError
 
 WHITENING_DEPTH_DB = 15.0
-BLOCK_REASONS = {
-    True: "saves time that the board is short of, by moving most weights in one sample of four",
-    False: "off: the board has time to move every weight in every sample",
-}
 _RESAMPLING = "the shortest filter that keeps the images of the slow rate below the residual"
 OVERDRIVEN = 0.5  # of the loudspeaker's limit: a median output beyond its reach
 CLEAN_DRIVE = 0.7  # of that limit: a peak with 4 % distortion
@@ -50,7 +46,7 @@ def offer_stages(draft: Draft, bench: Workbench, board: Board, budget: float) ->
     offer("feedback_estimate", "none", "the plant has no feedback path")
     if draft.settings.effort_db > OFF_DB or draft.settings.structure != "feedforward":
         offer("delay_compensation", True, "the penalty on effort works through it")
-    keys = ("taps", "secondary_taps", "whitening", "delay_compensation", "decimation", "block_update")
+    keys = ("taps", "secondary_taps", "whitening", "delay_compensation", "decimation", *SAVINGS)
     free = set(filter(draft.is_open, keys))
     start = draft.settings
     if whitening_taps is not None:
@@ -84,7 +80,8 @@ def _offer_lengths(draft: Draft, bench: Workbench, found: Settings, bound_db: fl
     if found.delay_compensation:
         draft.offer("delay_compensation", True, "keeps the secondary path's delay and ringing from limiting the step")
     draft.offer("delay_compensation", False, "off: the board has no time for it")
-    draft.offer("block_update", found.block_update, BLOCK_REASONS[found.block_update])
+    for key, reasons in SAVINGS.items():
+        draft.offer(key, found.value_of(key), reasons[found.value_of(key)])
 
 
 def effort_choices(bench: Workbench, values: Settings) -> dict[str, Choice]:

@@ -7,9 +7,8 @@ from fxhekm.control.rules import RULES
 from fxhekm.control.settings import OFF_DB, Settings
 from fxhekm.setups.draft import Choice
 from fxhekm.setups.estimates import lost_energy
-from fxhekm.setups.lengths import load_of_values
+from fxhekm.setups.lengths import SAVINGS, load_of_values
 from fxhekm.setups.preparation import Setup
-from fxhekm.setups.stages import BLOCK_REASONS
 from fxhekm.setups.step_size import equivalent_step
 from fxhekm.setups.workbench import Workbench
 from fxhekm.tuning.search import Point
@@ -35,7 +34,7 @@ def explain(setup: Setup, bench: Workbench, space: Space, point: Point) -> dict[
         else "tuned: off, as it gains too little here or the board has no time for it",
     }
     reasons = {key: reason for key, reason in reasons.items() if key in at}
-    reasons["block_update"] = BLOCK_REASONS[values.block_update]
+    reasons |= {key: either[values.value_of(key)] for key, either in SAVINGS.items()}
     if "step" in at:
         key = rule.step_key if rule.step_key in setup.choices else "eta"
         reasons[key] = f"tuned: acts as an FxNLMS step of {step:.2g}, between tracking and misadjustment"

@@ -13,7 +13,7 @@ from fxhekm.control.settings import KEYS, MOST_EFFORT_DB, OFF_DB, Settings
 from fxhekm.dsp.filters import energy_length
 from fxhekm.setups import stages
 from fxhekm.setups.draft import Choice
-from fxhekm.setups.lengths import is_binding, load_of_values, needs_blocks, tap_choices
+from fxhekm.setups.lengths import LOAD_BUDGET, is_binding, load_of_values, tap_choices, with_savings
 from fxhekm.setups.preparation import Setup
 from fxhekm.setups.step_size import equivalent_step, kernel_eta, rounded, step_values
 from fxhekm.setups.workbench import Workbench
@@ -102,8 +102,7 @@ class Space:
             taps = self._given.whitening_taps or min(at["whitening_taps"], values.taps // 2)
             whitening = stages.fit_whitening(bench, values, taps, at["whitening_depth_db"]) if taps > 1 else []
             values = values.with_keys({"whitening": whitening})
-        if "block_update" in self._open:
-            values = replace(values, block_update=self._bound and needs_blocks(bench, values, self._board))
+        values = with_savings(bench, values, self._open, self._board, LOAD_BUDGET if self._bound else np.inf)
         if "gate" in at:
             values = values.with_rule_values({"zeta": rounded(at["gate"] * TRACKED_MEDIAN)})
         if "eta" in self._open and self._rule.name == "fxhekm":

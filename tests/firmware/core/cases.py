@@ -103,6 +103,8 @@ def random_core(rng, stages="viper"):
         }
     if stages != "viper" and taps >= 8 and not params["decimation"]:
         params["block_update"] = between(0, 1)
+    if stages != "viper" and params["normalise"] and params["scale_rate"]:
+        params["coarse_step"] = between(0, 1)
     shapes = array_shapes(params)
     arrays = {
         name: np.array([int16_filter(rng, shapes[name][-1]) for _ in np.ndindex(shapes[name][:-1])], np.int16).ravel()

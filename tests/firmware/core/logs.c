@@ -8,6 +8,13 @@ void log2_of(uint32_t *values, int32_t count)
     }
 }
 
+void coarse_log2_of(uint32_t *values, int32_t count)
+{
+    for (int32_t k = 0; k < count; k++) {
+        values[k] = (uint32_t)fxhekm_coarse_log2(values[k]);
+    }
+}
+
 void mantissa_of(int32_t *logs, int32_t count)
 {
     for (int32_t k = 0; k < count; k++) {

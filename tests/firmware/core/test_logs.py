@@ -25,10 +25,10 @@ def apply(function, values):
 
 
 def test_the_tables_are_their_formulas(library):
-    log2, exp2 = (list((ctypes.c_int32 * 65).in_dll(library, f"fxhekm_{name}_table")) for name in ("log2", "exp2"))
-    steps = np.arange(65) / 64
-    assert log2 == np.round(65536 * np.log2(1 + steps)).tolist()
-    assert exp2 == np.round(32768 * 2**steps).tolist()
+    pieces, steps = np.reshape((ctypes.c_int32 * 128).in_dll(library, "fxhekm_curves"), (2, 64)), np.arange(65) / 64
+    curves = np.round([65536 * np.log2(1 + steps), 32768 * 2**steps])
+    assert np.array_equal(pieces & 0xFFFF, curves[:, :-1])
+    assert np.array_equal(pieces >> 16, np.diff(curves))
 
 
 def test_the_logarithm_is_within_its_bound_everywhere(library):
@@ -45,3 +45,9 @@ def test_the_exponential_is_within_its_bound_everywhere(library):
     mantissas = apply(library.mantissa_of, logs)
     assert np.abs(mantissas / 32768 / 2 ** (logs % 65536 / 65536) - 1).max() < 1e-4
     assert (mantissas.min(), mantissas.max()) == (32768, 65535)
+
+
+def test_the_coarse_logarithm_is_a_straight_line_between_powers_of_two(library):
+    values = np.r_[1 : 2**17, np.random.default_rng(0).integers(1, 2**32, 10_000), 2**32 - 1]
+    line = np.interp(values, 2.0 ** np.arange(33), 65536 * np.arange(33))
+    assert np.array_equal(apply(library.coarse_log2_of, values), np.floor(line))

@@ -45,11 +45,12 @@ def random_shape(rng, arithmetic, kind):
         effort=compensated and maybe(),
         power_limiter=maybe(),
         block_update=decimation == 1 and maybe(0.4),
+        coarse_step=taps % 5 < 2,
     )
 
 
 def core_of(s, rng, limited=False):
-    """Every sample adapts, and nothing overflows. If `limited`, the output is often at its limit."""
+    """Every sample adapts, and no weight overflows. If `limited`, the output and the direction often saturate."""
     fixed, timing = s.arithmetic == "fixed", timing_of(s.sample_rate / s.decimation, s.taps * s.inputs * s.loudspeakers)
     watched = s.loudspeakers * s.secondary_taps, s.references * s.primary_taps
     params = dict.fromkeys(PARAMS, 0) | {
@@ -59,6 +60,7 @@ def core_of(s, rng, limited=False):
     params |= {name: value for name, value in vars(timing).items() if name in PARAMS}
     params |= {
         "output_limit": 600 if limited else 32767,
+        "direction_shift": SHIFT - 12 * limited,
         "limit_hold": int(not s.power_limiter),
         "dc_coefficient": 50,
         "normalise": 1,
@@ -77,6 +79,7 @@ def core_of(s, rng, limited=False):
         "limiter_release": 10 * s.power_limiter,
         "effort_taps": 101 * s.effort,
         "block_update": int(s.block_update),
+        "coarse_step": int(s.coarse_step),
     }
     if s.is_general:
         params |= {name: getattr(s, name) for name in ("references", "loudspeakers", "microphones")}
@@ -104,7 +107,7 @@ def core_of(s, rng, limited=False):
     )
 
 
-def timed(shape, cpu, compiler, seed=0):
+def timed(shape, cpu, compiler, seed=0, tries=5):
     """The slowest sample of each kind, by whether the controller rests, its chore, and its place in a slow sample."""
     rng, worst = np.random.default_rng(seed), defaultdict(int)
     for limited in (False, True):
@@ -132,5 +135,7 @@ def timed(shape, cpu, compiler, seed=0):
             resting = bool(status["phase"] and core.tracking["phase"])
             if n >= lead * factor and (chore := chores.get(slow % tick)):
                 worst[resting, chore, phase] = max(worst[resting, chore, phase], cycles)
-    assert any(resting for resting, _, _ in worst) == shape.tracking, f"no relearning was timed in {shape}"
+    if any(resting for resting, _, _ in worst) != shape.tracking:  # some filters never trip the supervisor
+        assert tries > 1, f"no relearning was timed in {shape}"
+        return timed(shape, cpu, compiler, seed + 1000, tries - 1)
     return dict(worst)

@@ -2,18 +2,16 @@
 
 import shutil
 import tempfile
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import cffi
 import numpy as np
 from numpy.typing import NDArray
 
 from fxhekm import Setup
 from fxhekm.support import FIRMWARE, ToolchainError
 from fxhekm_hil.ports.audio.address import Address
-from fxhekm_hil.ports.emulators.host import build_application
+from fxhekm_hil.ports.emulators.host import build_application, interface_of
 
 HISTORY_S = 4.0  # at least; it holds the longest probe and its echo
 DEAF_S = 0.6  # longer than any round trip
@@ -30,19 +28,11 @@ def build(setup: Setup) -> Path:
     return build_application(setup, _FOLDERS, ["-fPIC", "-fvisibility=hidden", f"-DMAX_PAYLOAD={PAYLOAD_BYTES}u"])
 
 
-@cache
-def _interface() -> Any:
-    ffi = cffi.FFI()
-    header = (_FOLDERS[-1] / "card.h").read_text(encoding="utf-8")
-    ffi.cdef(header[header.index("typedef struct") : header.rindex("#endif")])
-    return ffi
-
-
 class Card:
     """`firmware` has the functions of card.h. All the memory that the callback uses is allocated here."""
 
     def __init__(self, setup: Setup, address: Address) -> None:
-        self.ffi = ffi = _interface()
+        self.ffi = ffi = interface_of(_FOLDERS[-1] / "card.h")
         self.rate = rate = setup.design.sample_rate
         built = build(setup)
         # A library is loaded once for each path, and every card needs variables of its own.

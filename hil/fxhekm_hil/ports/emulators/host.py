@@ -39,9 +39,9 @@ def build_application(design: DesignLike, folders: Sequence[Path], flags: Sequen
 
 
 @cache
-def _interface() -> Any:
-    ffi = cffi.FFI()
-    header = (_FOLDERS[-1] / "host.h").read_text(encoding="utf-8")
+def interface_of(path: Path) -> Any:
+    """The declarations of a port's header, for cffi."""
+    ffi, header = cffi.FFI(), path.read_text(encoding="utf-8")
     ffi.cdef(header[header.index("typedef struct") : header.rindex("#endif")])
     return ffi
 
@@ -52,7 +52,7 @@ class HostMachine:
     def __init__(self, firmware: Path, wiring: Wiring | None, adc_bits: int = 16, dac_bits: int = 16) -> None:
         self.flash = bytearray(b"\xff" * 2 * SLOT_BYTES)
         self._leads, self._adc_bits, self._dac_bits = Leads(wiring), adc_bits, dac_bits
-        self._ffi = ffi = _interface()
+        self._ffi = ffi = interface_of(_FOLDERS[-1] / "host.h")
         self._failure: BaseException | None = None
         # A library is loaded once for each path, and every board needs variables of its own.
         self._folder = tempfile.TemporaryDirectory(dir=firmware.parent, ignore_cleanup_errors=True)

@@ -60,6 +60,7 @@ static inline double between(double value, double low, double high)
     return value < high ? value : high;
 }
 
+/* `value` is in the units of a sample. */
 static inline sample_t store(double value);
 
 static inline double convert(bool clips, double value, double steps)
@@ -68,6 +69,11 @@ static inline double convert(bool clips, double value, double steps)
         return value;
     }
     return steps > 0 ? between(floor(value * steps + 0.5), -steps, steps - 1) / steps : between(value, -1, 1);
+}
+
+static inline sample_t digitise(bool clips, double value, double per_range, double steps)
+{
+    return store(clips ? convert(true, value * per_range, steps) * FULL_SCALE : value * (per_range * FULL_SCALE));
 }
 
 /* Each signal is [sample][channel], but `drive` is [loudspeaker][sample]. */
@@ -101,7 +107,7 @@ FXHEKM_INLINE void run(state_t *state, const plant rig, const signals at, int64_
         for (int32_t j = 0; j < J; j++) {
             const double *paths = rig.feedback + j * K * rig.feedback_taps, own = at.x[n * J + j];
             double heard = ideal ? own : own + rig.x_offset + mix(paths, rig.feedback_taps, K, at.drive + n - 1, at.drive_stride);
-            at.core_x[n * J + j] = x[j] = store(convert(clips, heard * per_x, rig.adc_steps));
+            at.core_x[n * J + j] = x[j] = digitise(clips, heard, per_x, rig.adc_steps);
         }
         at.muted[n] = plain ? state->supervisor.mute != 0 : NAME(muted)(state);
         if (!plain) {
@@ -113,14 +119,14 @@ FXHEKM_INLINE void run(state_t *state, const plant rig, const signals at, int64_
             state->general->loop->output(state->general, x, y);
         }
         for (int32_t k = 0; k < K; k++) {
-            double played = convert(clips, y[k] / FULL_SCALE, rig.dac_steps) * rig.y_range;
+            double played = clips ? convert(true, y[k] / FULL_SCALE, rig.dac_steps) * rig.y_range : y[k] * (rig.y_range / FULL_SCALE);
             at.drive[k * at.drive_stride + n] = !ideal && rig.speaker_limit > 0 ? rig.speaker_limit * tanh(played / rig.speaker_limit) : played;
             at.y[n * K + k] = played, at.core_y[n * K + k] = y[k];
         }
         for (int32_t m = 0; m < M; m++) {
             const double *paths = rig.secondary + m * K * rig.secondary_taps;
             double left = at.d[n * M + m] - mix(paths, rig.secondary_taps, K, at.drive + n - rig.secondary_delay, at.drive_stride);
-            at.core_e[n * M + m] = e[m] = store(convert(clips, (ideal ? left : left + rig.e_offset) * per_e, rig.adc_steps));
+            at.core_e[n * M + m] = e[m] = digitise(clips, ideal ? left : left + rig.e_offset, per_e, rig.adc_steps);
             at.e[n * M + m] = left;
         }
         if (plain) {
