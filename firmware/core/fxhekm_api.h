@@ -38,7 +38,7 @@ typedef NAME(branch) branch_t;
 #include "fxhekm_decimation.h"
 #include "fxhekm_tracking.h"
 
-static bool filters_valid(const sample_t *filters, int32_t total, int32_t length)
+FXHEKM_COLD static bool filters_valid(const sample_t *filters, int32_t total, int32_t length)
 {
     for (int32_t first = 0; first < total; first += length) {
         if (!filter_valid(filters + first, length)) {
@@ -54,7 +54,7 @@ static int32_t kind_of(const fxhekm_params *p)
     return (p->microphones ? FXHEKM_GENERAL : 0) | (p->decimation ? FXHEKM_DECIMATED : 0) | (p->block_update ? FXHEKM_IN_BLOCKS : 0);
 }
 
-bool NAME(valid)(const config_t *config)
+FXHEKM_COLD bool NAME(valid)(const config_t *config)
 {
     const fxhekm_params *p = &config->params;
     if (!fxhekm_params_valid(p, config->table) || !format_valid(config)) {
@@ -76,7 +76,7 @@ bool NAME(valid)(const config_t *config)
                             filters_valid(config->resampling + resampling, resampling, resampling / p->decimation)));
 }
 
-int32_t NAME(memory_words)(const fxhekm_params *p)
+FXHEKM_COLD int32_t NAME(memory_words)(const fxhekm_params *p)
 {
     if (!p->microphones) {
         return PLAIN_WORDS(p->taps, p->secondary_taps, p->primary_taps, p->feedback_taps, p->whitening_taps);
@@ -113,7 +113,7 @@ static void adapt_to_first(state_t *s, sample_t e)
     g->loop->adapt(g, es);
 }
 
-void NAME(init)(state_t *s, const config_t *config, word_t *memory)
+FXHEKM_COLD void NAME(init)(state_t *s, const config_t *config, word_t *memory)
 {
     clear(s, sizeof *s);
     clear(memory, 4u * (uint32_t)NAME(memory_words)(&config->params));

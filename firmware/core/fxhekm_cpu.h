@@ -18,7 +18,12 @@
 #endif
 
 #if defined(__GNUC__)
+#if defined(FXHEKM_FEW_COPIES) /* for a build that is checked rather than timed: it compiles several times sooner */
+#define FXHEKM_INLINE static inline __attribute__((unused))
+#else
 #define FXHEKM_INLINE static inline __attribute__((always_inline, unused))
+#endif
+#define FXHEKM_COLD __attribute__((cold)) /* runs at the start, so it should be small rather than quick */
 #define FXHEKM_OUTLINE static __attribute__((noinline, unused))
 #define FXHEKM_ROLLED _Pragma("GCC unroll 1") /* before a loop that seldom runs more than twice */
 #define FXHEKM_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
@@ -26,6 +31,7 @@
 #define FXHEKM_USUALLY(condition) __builtin_expect(!!(condition), 1)
 #else
 #define FXHEKM_INLINE static inline
+#define FXHEKM_COLD
 #define FXHEKM_OUTLINE static
 #define FXHEKM_ROLLED
 #define FXHEKM_ASSUME(condition) ((void)0)

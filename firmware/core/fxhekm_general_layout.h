@@ -68,7 +68,7 @@ static void count_pieces(general_t *g, const fxhekm_params *p)
     g->schedule.stride = p->taps;
 }
 
-static word_t *general_init(state_t *s, word_t *memory)
+FXHEKM_COLD static word_t *general_init(state_t *s, word_t *memory)
 {
     const config_t *config = s->config;
     const fxhekm_params *p = &config->params;

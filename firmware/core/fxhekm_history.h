@@ -35,7 +35,7 @@ static word_t *place_history(history_t *history, word_t *memory, int32_t length,
 }
 
 /* Through a volatile pointer, or the compiler would call memset, which a freestanding image lacks. */
-static void clear(void *memory, uint32_t bytes)
+FXHEKM_OUTLINE void clear(void *memory, uint32_t bytes)
 {
     volatile unsigned char *byte = memory;
     while (bytes--) {

@@ -190,7 +190,7 @@ static void choose_learning(state_t *s, void (*learning)(state_t *, sample_t))
     s->adapt = s->config->params.dc_coefficient ? adapt_without_offsets : learning;
 }
 
-static word_t *plain_init(state_t *s, word_t *memory)
+FXHEKM_COLD static word_t *plain_init(state_t *s, word_t *memory)
 {
     const config_t *config = s->config;
     const fxhekm_params *p = &config->params;

@@ -6,7 +6,7 @@
  */
 
 /* `path` is clear. It takes FXHEKM_PATH_WORDS_ of `memory` at most, and the rest is returned. */
-static word_t *place_path(path_t *path, const sample_t *taps, int32_t count, word_t *memory)
+FXHEKM_COLD static word_t *place_path(path_t *path, const sample_t *taps, int32_t count, word_t *memory)
 {
     path->taps = taps;
     path->count = count;

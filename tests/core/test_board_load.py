@@ -18,7 +18,8 @@ from fxhekm_codegen import build
 from fxhekm_codegen.headers import headers
 from fxhekm_hil import run_hil
 from fxhekm_hil.cycles import measure_core
-from hil.cycles.timed_shapes import random_shape, timed
+from fxhekm_hil.cycles.core import EmulatedCore, count_samples
+from hil.cycles.timed_shapes import core_of, random_shape, timed
 
 NUCLEO = "nucleo-f429zi"
 
@@ -32,6 +33,15 @@ def test_the_formula_lies_just_above_the_cycle_model(cpu, arithmetic, kind, comp
         measured = max(timed(shape, cpu, compiler).values())
         loose = shape.block_update and cpu != "cortex-m4"  # plain C, in which the two compilers differ widely
         assert measured <= core_cycles(cpu, shape) <= (1.5 if loose else 1.15) * measured + 150, shape
+
+
+def test_it_covers_a_loud_passage_that_saturates_a_long_whitener(compiler):
+    shape = Shape("fixed", 8000, 130, 8, 8, 0, 128, False)
+    data, rng = core_of(shape, np.random.default_rng(0), limited=True), np.random.default_rng(1)
+    core = EmulatedCore(data, "cortex-m4", compiler)
+    cost = count_samples(core, *np.round(rng.normal(0, 6000, (2, 200))).clip(-32768, 32767))
+    assert core.counters["saturations"] > 1000
+    assert cost.worst_cycles <= core_cycles("cortex-m4", shape)
 
 
 def test_it_covers_a_tracker_that_learns_again(emulator):

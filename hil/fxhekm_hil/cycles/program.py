@@ -30,7 +30,7 @@ _LINKER_SCRIPT = f"""
 ENTRY(start)
 SECTIONS {{
     . = {_CODE:#x}; start = .;
-    .text : {{ KEEP(*(.text.fxhekm_* .text.entry_*)) *(.text* .rodata*) }}
+    .text : {{ KEEP(*(.text.fxhekm_* .text.unlikely.fxhekm_* .text.entry_*)) *(.text* .rodata*) }}
     /DISCARD/ : {{ *(.ARM.exidx*) }}
     . = {_RAM:#x};
     .data : {{ *(.data* .bss* COMMON) }}

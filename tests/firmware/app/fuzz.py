@@ -90,7 +90,11 @@ def build(arithmetic, folder, app=FIRMWARE / "app", optimise="-O1", variant="pla
     for number, seed in enumerate(seeds(setup.core)):
         (folder / "corpus" / f"seed-{number}").write_bytes(seed)
     sources = [Path(__file__).with_suffix(".c"), *sorted(app.glob("*.c")), *sorted((FIRMWARE / "core").glob("*.c"))]
-    checks = ["-fsanitize=fuzzer,address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    checks = [
+        "-fsanitize=fuzzer,address,undefined,float-cast-overflow",
+        "-fno-sanitize-recover=all",
+        "-DFXHEKM_FEW_COPIES",
+    ]
     includes = [f"-I{path}" for path in (folder, app, FIRMWARE / "core")]
     command = ["clang", "-std=c99", optimise, "-g", *WARNINGS, *checks, *includes, *sources, "-o", folder / "fuzz"]
     subprocess.run(command, check=True)

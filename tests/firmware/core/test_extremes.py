@@ -17,7 +17,13 @@ from fxhekm.support.compiler import WARNINGS, compile_for_host
 from fxhekm.support.locations import EXAMPLES, FIRMWARE
 
 CORE = FIRMWARE / "core"
-SANITIZERS = ("-O1", "-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
+SANITIZERS = (
+    "-O1",
+    "-g",
+    "-DFXHEKM_FEW_COPIES",
+    "-fsanitize=address,undefined,float-cast-overflow",
+    "-fno-sanitize-recover=all",
+)
 KERNELS = {"portable": ("-DFXHEKM_PORTABLE",), "tuned": ()}
 LOGS = ("log_step", "log_gate", "table_start", "energy_start", "scale_floor")
 RATES = ("energy_floor", "energy_release", "scale_rate", "baseline_rate", "boost", "boost_decay", "limiter_attack")

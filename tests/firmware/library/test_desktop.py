@@ -73,7 +73,7 @@ def test_the_two_threads_share_nothing_unguarded(desktop, require):
     other = setup.design.with_values({"controller.rho": 0.001})
     # Its shadow memory needs fixed addresses, which newer kernels would randomise.
     fixed_addresses = [require(shutil.which("setarch"), "setarch"), platform.machine(), "-R"]
-    watched = partial(desktop, setup, "-fsanitize=thread", "-DSPEED=4", prefix=fixed_addresses)
+    watched = partial(desktop, setup, "-fsanitize=thread", "-DFXHEKM_FEW_COPIES", "-DSPEED=4", prefix=fixed_addresses)
     with watched() as (port, _), fxhekm_hil.connect(setup, port) as device:
         for mode in ("lockstep", "selftest"):
             assert fxhekm_hil.run_hil(device, mode=mode).passed
