@@ -35,6 +35,15 @@ def test_the_formula_lies_just_above_the_cycle_model(cpu, arithmetic, kind, comp
         assert measured <= core_cycles(cpu, shape) <= (1.5 if loose else 1.15) * measured + 150, shape
 
 
+@pytest.mark.parametrize("arithmetic", ["fixed", "float32"])
+@pytest.mark.parametrize("saving", [False, True])
+def test_it_holds_for_the_longest_filters_that_fit(arithmetic, saving, emulator):
+    shape = Shape(arithmetic, 8000, 1, 128, 128, 0, 0, False, block_update=saving, coarse_step=saving)
+    shape = replace(shape, taps=most_taps(NUCLEO, shape))
+    measured = max(timed(shape, "cortex-m4", "zig").values())
+    assert measured <= core_cycles("cortex-m4", shape) <= 1.1 * measured
+
+
 def test_it_covers_a_loud_passage_that_saturates_a_long_whitener(compiler):
     shape = Shape("fixed", 8000, 130, 8, 8, 0, 128, False)
     data, rng = core_of(shape, np.random.default_rng(0), limited=True), np.random.default_rng(1)

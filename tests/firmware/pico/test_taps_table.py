@@ -6,17 +6,18 @@ from fxhekm.core.board_load import most_taps
 from fxhekm.core.cycle_costs import Shape
 
 PAGE = Path(__file__).parents[3] / "docs/reference/performance.md"
-NUCLEO = [("nucleo-f429zi", arithmetic, blocks) for arithmetic in ("fixed", "float32") for blocks in (False, True)]
+TARGETS = (("nucleo-f429zi", "fixed"), ("nucleo-f429zi", "float32"), ("pico", "fixed"))
 
 
-def row(board, arithmetic, blocks, path):
-    shapes = (Shape(arithmetic, rate, 1, path, path, 0, 0, False, block_update=blocks) for rate in (8000, 16000, 48000))
+def row(board, arithmetic, saving, path):
+    savings = {"block_update": saving and board != "pico", "coarse_step": saving}
+    shapes = (Shape(arithmetic, rate, 1, path, path, 0, 0, False, **savings) for rate in (8000, 16000, 48000))
     cells = (f"{taps:,}" if (taps := most_taps(board, shape)) else "None" for shape in shapes)
-    return f"| `{board}`, `{arithmetic}`{', in blocks' * blocks} | {path} | {' | '.join(cells)} |"
+    return f"| `{board}`, `{arithmetic}`{', with savings' * saving} | {path} | {' | '.join(cells)} |"
 
 
 def rows():
-    return "\n".join(row(*target, path) for target in (*NUCLEO, ("pico", "fixed", False)) for path in (16, 128))
+    return "\n".join(row(*target, saving, path) for target in TARGETS for saving in (False, True) for path in (16, 128))
 
 
 def test_the_documented_taps_are_the_models():
