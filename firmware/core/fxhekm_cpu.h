@@ -18,7 +18,7 @@
 #endif
 
 #if defined(__GNUC__)
-#if defined(FXHEKM_FEW_COPIES) /* for a build that is checked rather than timed: it compiles several times sooner */
+#if defined(FXHEKM_FEW_COPIES) /* for a build that is checked rather than timed: it compiles in half the time */
 #define FXHEKM_INLINE static inline __attribute__((unused))
 #else
 #define FXHEKM_INLINE static inline __attribute__((always_inline, unused))

@@ -11,6 +11,7 @@ from small_duct import RATE, small_duct
 
 PLAIN = {"controller__whitening": [], "controller__delay_compensation": False}
 BURST = np.random.default_rng(0).normal(0, 0.3, 3 * RATE) * (np.abs(np.arange(3 * RATE) / RATE - 1) < 0.2)
+SWAP = {"at_seconds": 1, "secondary_gain": -2}
 DESIGNS = {
     "every stage": lambda: small_duct(noise__seconds=3),
     "none": lambda: small_duct(noise__seconds=3, **PLAIN),
@@ -18,6 +19,7 @@ DESIGNS = {
     "knocks": lambda: small_duct(noise__seconds=3, noise__disturbance={"probability": 0.002, "std": 1.0}),
     "a burst": lambda: small_duct(noise__seconds=3, noise__disturbance=BURST),
     "decimated": lambda: small_duct(noise__seconds=3, controller__decimation=2),
+    "swapped wires": lambda: small_duct(noise__seconds=14, controller__tracking=True, plant__changes=[SWAP]),
     "two by two": lambda: several(1, 2, 2),
     "feedback": lambda: one_microphone("feedback"),
 }
