@@ -6,7 +6,7 @@
 
 #if !FXHEKM_AVX2
 #define LANES 4
-#elif defined(__AVX512BW__) && defined(__AVX512DQ__) && defined(__AVX512VNNI__)
+#elif defined(FXHEKM_AVX512)
 #define LANES 16
 #else
 #define LANES 8

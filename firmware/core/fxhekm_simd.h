@@ -4,6 +4,11 @@
 
 #include <stdint.h>
 
+/* Before <immintrin.h>, which with gcc undoes a -U of these. */
+#if defined(__AVX512BW__) && defined(__AVX512DQ__) && defined(__AVX512VNNI__)
+#define FXHEKM_AVX512
+#endif
+
 #if defined(__AVX2__) && defined(__FMA__)
 #include <immintrin.h>
 #define FXHEKM_AVX2 1

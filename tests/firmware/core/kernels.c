@@ -32,6 +32,10 @@ void entry_spread(WORD_T *sums, SAMPLE_T *head, const SAMPLE_T *filter, const SA
     spread(sums, head, filter, *newest, shift, count, saturations);
 }
 
+#if defined(LANES)
+int32_t lanes(void) { return LANES; }
+#endif
+
 #if defined(FXHEKM_FOUR_SUMS)
 void entry_four_sums(WORD_T *rows, const SAMPLE_T *filter, const SAMPLE_T *samples, int32_t count)
 {

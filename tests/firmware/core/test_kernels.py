@@ -38,6 +38,11 @@ def wide(array):
     return array.astype(np.int64)
 
 
+@pytest.mark.parametrize(("name", "most"), [("eight lanes", 8), ("four lanes", 4)])
+def test_the_narrower_vectors_are_really_built(name, most):
+    assert runner("q", name).library.lanes() == min(most, runner("q", "widest vectors").library.lanes())
+
+
 def test_dot(target):
     for rng, count, skews in cases(3):
         taps, samples = int16_filter(rng, count), int16_samples(rng, count)
