@@ -54,6 +54,10 @@ class Settings:
         """Whether the gate and the kernel follow the error's running median."""
         return self.error_scale == "tracked"
 
+    @property
+    def allows_coarse_step(self) -> bool:
+        return self.normalise and self.tracked
+
     def with_rule_values(self, values: Mapping[str, float]) -> "Settings":
         return replace(self, rule_values={**self.rule_values, **values})
 

@@ -86,7 +86,7 @@ def _check(bench: Workbench, values: Settings) -> None:
         )
     if values.block_update and (values.decimation > 1 or values.taps < LEAST_TAPS):
         raise InputError(f"controller.block_update needs {LEAST_TAPS} taps or more, and no decimation. Delete it.")
-    if values.coarse_step and not (values.normalise and values.tracked):
+    if values.coarse_step and not values.allows_coarse_step:
         raise InputError('controller.coarse_step needs normalise = true and error_scale = "tracked". Delete it.')
     filters = inputs * bench.scenario.loudspeakers * bench.scenario.microphones
     if filters * values.taps > MAX_REGRESSOR:

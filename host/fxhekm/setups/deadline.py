@@ -40,13 +40,13 @@ def check_deadline(setup: Setup) -> Load | None:
             *(board.name, load),
         )
         return load
-    blocks, values = load_on(board, replace(shape, block_update=shape.decimation == 1)), setup.settings
+    blocks = load_on(board, replace(shape, block_update=shape.decimation == 1))
     remedies = [
         remedy
         for remedy, applies in (
             ("lower controller.taps", load.most_taps),
             ("turn controller.block_update on", blocks and blocks.cycles < load.cycles),
-            ("turn controller.coarse_step on", values.normalise and values.tracked and not shape.coarse_step),
+            ("turn controller.coarse_step on", setup.settings.allows_coarse_step and not shape.coarse_step),
             ("shorten controller.secondary_taps", shape.secondary_taps > 16),
             ("turn controller.delay_compensation off", shape.delay_compensation),
             ("turn controller.tracking off", shape.tracking),

@@ -99,7 +99,7 @@ def with_savings(
     """Turn on each of the `SAVINGS` that is `free`, in turn, while it saves time that the board is short of."""
     possible = {
         "block_update": values.decimation == 1 and values.taps >= LEAST_TAPS,
-        "coarse_step": values.normalise and values.tracked,
+        "coarse_step": values.allows_coarse_step,
     }
     values = values.with_keys({key: False for key in SAVINGS if key in free})
     for key in SAVINGS:

@@ -63,17 +63,14 @@ static inline double between(double value, double low, double high)
 /* `value` is in the units of a sample. */
 static inline sample_t store(double value);
 
-static inline double convert(bool clips, double value, double steps)
+static inline double convert(double value, double steps)
 {
-    if (!clips) {
-        return value;
-    }
     return steps > 0 ? between(floor(value * steps + 0.5), -steps, steps - 1) / steps : between(value, -1, 1);
 }
 
 static inline sample_t digitise(bool clips, double value, double per_range, double steps)
 {
-    return store(clips ? convert(true, value * per_range, steps) * FULL_SCALE : value * (per_range * FULL_SCALE));
+    return store(clips ? convert(value * per_range, steps) * FULL_SCALE : value * (per_range * FULL_SCALE));
 }
 
 /* Each signal is [sample][channel], but `drive` is [loudspeaker][sample]. */
@@ -119,7 +116,7 @@ FXHEKM_INLINE void run(state_t *state, const plant rig, const signals at, int64_
             state->general->loop->output(state->general, x, y);
         }
         for (int32_t k = 0; k < K; k++) {
-            double played = clips ? convert(true, y[k] / FULL_SCALE, rig.dac_steps) * rig.y_range : y[k] * (rig.y_range / FULL_SCALE);
+            double played = clips ? convert(y[k] / FULL_SCALE, rig.dac_steps) * rig.y_range : y[k] * (rig.y_range / FULL_SCALE);
             at.drive[k * at.drive_stride + n] = !ideal && rig.speaker_limit > 0 ? rig.speaker_limit * tanh(played / rig.speaker_limit) : played;
             at.y[n * K + k] = played, at.core_y[n * K + k] = y[k];
         }
