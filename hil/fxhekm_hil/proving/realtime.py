@@ -115,6 +115,8 @@ def _finish(found: Evidence, count: int, started: float) -> None:
 
     try:
         found.status = device.wait(note)
+        found.samples = found.status.samples
+        advance(found.samples)  # a quick device may be done before it is first asked
     except KeyboardInterrupt:  # it has been stopped, and still holds its capture
         found.status = device.status()
         _collect(found, count)
